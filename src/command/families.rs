@@ -3,7 +3,10 @@
 use std::sync::LazyLock;
 
 use super::table::{CommandTable, Family};
-use super::{admin, connection, draw, hash, key, list, scripting, set, sorted_set, string};
+use super::{
+    admin, bitmap, connection, draw, geo, hash, hyperloglog, key, lcs, list, scripting, set,
+    sorted_set, stream, string,
+};
 
 pub static COMMANDS: LazyLock<CommandTable> = LazyLock::new(|| CommandTable::of(FAMILIES));
 
@@ -19,8 +22,13 @@ pub const FAMILIES: &[Family] = &[
     sorted_set::algebra::FAMILY,
     draw::FAMILY,
     string::FAMILY,
+    lcs::FAMILY,
+    bitmap::FAMILY,
+    hyperloglog::FAMILY,
     list::FAMILY,
     list::pop::FAMILY,
+    stream::FAMILY,
+    geo::FAMILY,
     key::FAMILY,
     key::expiry::FAMILY,
     key::database::FAMILY,

@@ -6,19 +6,24 @@
 //! all types before it changes anything, so that an error changes nothing.
 
 mod admin;
+mod bitmap;
 pub mod budget;
 mod connection;
 mod draw;
 mod families;
+mod geo;
 mod handler;
 mod hash;
+mod hyperloglog;
 mod key;
+mod lcs;
 mod list;
 pub mod plan;
 mod prelude;
 mod scripting;
 mod set;
 mod sorted_set;
+mod stream;
 mod string;
 pub mod table;
 

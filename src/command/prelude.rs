@@ -6,4 +6,5 @@ pub use super::table::{
 };
 pub use super::{Args, Context, Error, Keyword, Parse, Session};
 pub use crate::acl::Category;
+pub use crate::config::KeyspaceEvents;
 pub use crate::resp::Reply;

@@ -8,6 +8,7 @@ mod command_line;
 mod docs;
 mod error;
 mod foreign;
+mod keyspace_events;
 mod load;
 #[cfg(test)]
 mod reference;
@@ -28,6 +29,7 @@ use std::fmt;
 pub use command_line::{Invocation, parse_command_line};
 pub use docs::help;
 pub use error::ConfigError;
+pub use keyspace_events::KeyspaceEvents;
 pub use table::Config;
 pub use types::*;
 

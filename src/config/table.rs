@@ -6,6 +6,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
 use std::thread;
 
+use super::keyspace_events::{EventLetters, KeyspaceEvents};
 use super::row::{Change, Effect, Row, is_list, settings};
 use super::structured::*;
 use super::syntax::*;
@@ -108,6 +109,20 @@ settings! {
         "lfu-decay-time" => lfu_decay_time: u32 = 1, Number(0, INT), Live;
     }
 
+    "Types" {
+        /// The size up to which a HyperLogLog keeps its sparse form.
+        "hll-sparse-max-bytes" => hll_sparse_max_bytes: usize = 3000, Size(0, LONG), Live;
+        /// How many entries a block of a stream holds, or 0 for any number. Trimming with `~`
+        /// removes whole blocks.
+        "stream-node-max-entries" => stream_node_max_entries: usize = 100, Number(0, LONG), Live;
+        /// How large such a block gets, or 0 for any size.
+        "stream-node-max-bytes" => stream_node_max_bytes: usize = 4096, Size(0, LONG), Live;
+        /// Seconds for which a stream remembers an id of `XADD … IDMP`, until `XCFGSET` says otherwise.
+        "stream-idmp-duration" => stream_idmp_duration: u64 = 100, Number(1, 86_400), Live;
+        /// How many such ids it remembers for each producer.
+        "stream-idmp-maxsize" => stream_idmp_maxsize: usize = 100, Number(1, 10_000), Live;
+    }
+
     "Scripts" {
         /// Milliseconds after which a running script makes other clients get `BUSY`, or 0 for never.
         "busy-reply-threshold" | "lua-time-limit"
@@ -119,6 +134,9 @@ settings! {
     }
 
     "Observing" {
+        /// Which changes to keys are published, as in `Ex` or `KEA`.
+        "notify-keyspace-events" => notify_keyspace_events: KeyspaceEvents = KeyspaceEvents::empty(),
+            EventLetters, Live;
         /// Microseconds from which a command enters the slow log, or -1 for never.
         "slowlog-log-slower-than" | "commandlog-execution-slower-than"
             => slowlog_log_slower_than: i64 = 10_000, Number(-1, LONG), Live;
@@ -193,7 +211,7 @@ settings! {
         /// The size below which the log isn't rewritten for its growth.
         "auto-aof-rewrite-min-size" => auto_aof_rewrite_min_size: usize = 64 * MB,
             Size(0, LONG), Live;
-        /// When loading, drop keys of types that tombola lacks, such as streams, and carry on.
+        /// When loading, drop keys of types that tombola lacks, such as JSON, and carry on.
         "skip-unsupported-keys" => skip_unsupported_keys: bool = false, YesNo, Live;
     }
 

@@ -179,8 +179,8 @@ fn protection_that_is_not_honoured_is_refused() {
     for line in ["rename-command a b", "cluster-enabled yes", "loadmodule x"] {
         assert!(load(line).unwrap_err().contains("supported"), "{line}");
     }
-    let config = load("cluster-enabled NO\nnotify-keyspace-events \"\"").unwrap();
-    assert!(change(&config, &[("notify-keyspace-events", "KEA")]).is_err());
+    let config = load("cluster-enabled NO\ntls-ciphers \"\"").unwrap();
+    assert!(change(&config, &[("tls-ciphers", "HIGH")]).is_err());
 }
 
 #[test]

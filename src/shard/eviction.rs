@@ -74,6 +74,7 @@ impl Worker {
         let target = if is_behind { most.max(before.saturating_sub(enough)) } else { most };
         let after = loan.run(0, None, |cx| {
             cx.keys.evict(&config, cx.sampler, target, WORK_PER_SLICE);
+            cx.follow_events();
             cx.keys.heap_bytes()
         });
         let freed = before.saturating_sub(after);

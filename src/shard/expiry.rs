@@ -30,7 +30,10 @@ impl Worker {
                 _ => {
                     let mut loan = self.borrow(ShardSet::of(self.id)).await;
                     if !loan.stores[0].is_following() {
-                        loan.keyspace(0).purge(&mut { WORK_PER_SLICE });
+                        loan.run(0, None, |cx| {
+                            cx.keys.purge(&mut { WORK_PER_SLICE });
+                            cx.follow_events();
+                        });
                     }
                     // Giving the shard back plans the next purge.
                     upkeep.next_purge.store(Millis::MAX, Relaxed);

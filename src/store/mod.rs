@@ -23,7 +23,7 @@ pub use self::keyspace::dictionary::Dictionary;
 pub use self::keyspace::effects::{Effects, Event, Journalling, Message};
 pub use self::keyspace::entry::Readers;
 pub use self::keyspace::heat::{Heat, HotKey};
-pub use self::keyspace::observers::{Waiter, Watch};
+pub use self::keyspace::observers::{Answer, Waiter, Watch};
 pub use self::keyspace::records::{Records, Withheld};
 pub use self::keyspace::sharing::{Holders, MirrorStore, SharedValue};
 pub use self::keyspace::usage::UsagePolicy;

@@ -9,6 +9,7 @@ use super::memory::size_class::allocated;
 use super::sorted_set::SortedSet;
 use super::string::Str;
 use super::table::{Shape, Table};
+use crate::config::KeyspaceEvents;
 
 /// A table of members.
 #[derive(Clone)]
@@ -48,6 +49,18 @@ impl Kind {
             Self::Hash => "hash",
             Self::List => "list",
             Self::SortedSet => "zset",
+        }
+    }
+
+    /// The class of the notifications about its commands.
+    #[inline]
+    pub fn events(self) -> KeyspaceEvents {
+        match self {
+            Self::Str => KeyspaceEvents::STRING,
+            Self::Set => KeyspaceEvents::SET,
+            Self::Hash => KeyspaceEvents::HASH,
+            Self::List => KeyspaceEvents::LIST,
+            Self::SortedSet => KeyspaceEvents::SORTED_SET,
         }
     }
 }
@@ -112,6 +125,8 @@ impl Value {
 
 /// One of the types that a key can hold.
 pub trait Typed: Default + Into<Value> {
+    const KIND: Kind;
+
     fn of(value: &Value) -> Option<&Self>;
     fn of_mut(value: &mut Value) -> Option<&mut Self>;
 }
@@ -125,6 +140,8 @@ macro_rules! typed {
         }
 
         impl Typed for $name {
+            const KIND: Kind = Kind::$name;
+
             #[inline]
             fn of(value: &Value) -> Option<&Self> {
                 if let Value::$name(typed) = value { Some(typed) } else { None }

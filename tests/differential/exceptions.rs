@@ -1,6 +1,7 @@
 //! Every place where tombola may differ from Redis 8.10 or from Valkey 9, each with its reason.
 //! Where those two disagree, tombola follows Redis.
 
+use crate::families::FAMILIES;
 use crate::request::Request;
 use crate::support::{Program, Value};
 use crate::words::LEXSETS;
@@ -11,12 +12,14 @@ pub const OUR_OWN: &[&str] = &["draw", "drawkeys", "drawpop"];
 /// Commands that only the other peer has.
 pub fn lacks(peer: Program, command: &str) -> bool {
     peer == Program::Valkey && command.split('|').next() == Some("hotkeys")
+        || FAMILIES.iter().any(|family| (family.lacks)(peer, command))
 }
 
 /// Flags, categories and the like that only one of the two tables may give a command.
 pub fn excuses_trait(peer: Program, command: &str, name: &str) -> bool {
     let valkey = peer == Program::Valkey;
     match name {
+        _ if FAMILIES.iter().any(|family| (family.excuses_trait)(peer, command, name)) => true,
         // Valkey has renamed the flag.
         "skip_slowlog" | "skip_commandlog" if valkey => command == "exec",
         // Valkey has added these. Redis refuses the two inside `MULTI` without the flag.
@@ -41,6 +44,7 @@ pub fn excuses_trait(peer: Program, command: &str, name: &str) -> bool {
 /// Requests that are never sent, because the two datasets could part.
 pub fn is_avoided(peer: Program, request: &Request) -> bool {
     match peer {
+        _ if FAMILIES.iter().any(|family| (family.is_avoided)(peer, request)) => true,
         Program::Valkey => is_avoided_for_valkey(request),
         _ => is_avoided_for_redis(request),
     }
@@ -127,6 +131,7 @@ pub fn excuses(peer: Program, request: &Request, ours: &Value, theirs: &Value) -
     let quoted = quoting.iter().find_map(|start| error(ours).strip_prefix(start));
     quoted.is_some_and(|quoted| quoted.len() >= 128 && error(theirs).starts_with(error(ours)))
         || peer == Program::Valkey && excuses_valkey(request, ours, theirs)
+        || FAMILIES.iter().any(|family| (family.excuses)(peer, request, ours, theirs))
 }
 
 fn excuses_valkey(request: &Request, ours: &Value, theirs: &Value) -> bool {

@@ -18,12 +18,14 @@ pub struct Generator {
     large: bool,
     /// What the last `#` said.
     counted: usize,
+    fillers: Vec<&'static str>,
 }
 
 impl Generator {
     /// Makes requests that have the same effect on every server, and so can be replicated.
     pub fn new(seed: u64) -> Self {
-        Self { rng: StdRng::seed_from_u64(seed), peer: None, large: false, counted: 0 }
+        let (rng, fillers) = (StdRng::seed_from_u64(seed), grammar::fillers().collect());
+        Self { rng, peer: None, large: false, counted: 0, fillers }
     }
 
     /// Makes requests whose effect on `peer`, if it is defined, is the same as on tombola.
@@ -49,7 +51,7 @@ impl Generator {
             lines.iter().copied().filter(|line| chosen(grammar::name(line))).collect()
         };
         let (usual, upheavals) =
-            (lines(&[grammar::FILLERS, grammar::COMMANDS].concat()), lines(grammar::UPHEAVALS));
+            (lines(&Vec::from_iter(grammar::usual())), lines(grammar::UPHEAVALS));
         // A few commands at a time meet each other's effects far more often than all at once.
         let variety = *[8, 30, usize::MAX].choose(&mut self.rng).unwrap();
         let usual: Vec<_> =
@@ -57,7 +59,7 @@ impl Generator {
         let large_in_8 = *[0, 1, 6].choose(&mut self.rng).unwrap();
 
         let mut steps = Vec::new();
-        for line in grammar::FILLERS.repeat(7) {
+        for line in self.fillers.repeat(7) {
             steps.push(Step { client: 0, request: self.filler(line, large_in_8) });
         }
         let length = steps.len() + length;
@@ -87,14 +89,15 @@ impl Generator {
         let lines = match self.rng.random_range(0..100) {
             0..2 if !rare.is_empty() => rare,
             2..10 => {
-                let line = grammar::FILLERS.choose(&mut self.rng).unwrap();
+                let line = *self.fillers.choose(&mut self.rng).unwrap();
                 return self.filler(line, large_in_8);
             }
             _ if usual.is_empty() => rare,
             _ => usual,
         };
-        let line = lines.choose(&mut self.rng).expect("no chosen command has a grammar");
-        loop {
+        // A peer may be sent no request of some line, or of any that has been chosen.
+        for _ in 0..100 {
+            let line = lines.choose(&mut self.rng).expect("no chosen command has a grammar");
             let mut request = self.request(line);
             while self.rng.random_ratio(1, 7) {
                 self.mutate(&mut request.0);
@@ -103,6 +106,7 @@ impl Generator {
                 return request;
             }
         }
+        Request::new(["PING"])
     }
 
     fn filler(&mut self, line: &'static str, large_in_8: u32) -> Request {

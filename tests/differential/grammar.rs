@@ -13,8 +13,10 @@
 //!
 //! A command with several lines is sent more often.
 
+use crate::families::FAMILIES;
+
 /// Each sequence opens with some of these, so that most commands find something to work on.
-pub const FILLERS: &[&str] = &[
+const FILLERS: &[&str] = &[
     "SADD set +( member )",
     "HSET hash +( member value )",
     "ZADD zset +( score member )",
@@ -23,7 +25,7 @@ pub const FILLERS: &[&str] = &[
     "SET string value",
 ];
 
-pub const COMMANDS: &[&str] = &[
+const COMMANDS: &[&str] = &[
     // Sets
     "SCARD set",
     "SDIFF +( set )",
@@ -213,8 +215,18 @@ pub const UPHEAVALS: &[&str] = &[
     "SWAPDB database database",
 ];
 
+pub fn fillers() -> impl Iterator<Item = &'static str> {
+    FILLERS.iter().chain(FAMILIES.iter().flat_map(|family| family.fillers)).copied()
+}
+
+/// All but the upheavals.
+pub fn usual() -> impl Iterator<Item = &'static str> {
+    let commands = COMMANDS.iter().chain(FAMILIES.iter().flat_map(|family| family.commands));
+    fillers().chain(commands.copied())
+}
+
 pub fn all() -> impl Iterator<Item = &'static str> {
-    [FILLERS, COMMANDS, UPHEAVALS].into_iter().flatten().copied()
+    usual().chain(UPHEAVALS.iter().copied())
 }
 
 /// The command that a line is about.

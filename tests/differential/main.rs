@@ -12,6 +12,7 @@
 mod agreement;
 mod boundaries;
 mod exceptions;
+mod families;
 mod generate;
 mod grammar;
 mod pair;
@@ -58,7 +59,12 @@ fn agrees_with(peer: Program, shards: &'static str, scripted: bool) {
     let mut pair = Pair::start(peer, shards);
     // A command that the table lacks fails a test in `table`.
     let table = pair.commands();
-    let chosen = |name: &str| is_chosen(&commands, name) && table.contains(&name.to_lowercase());
+    let chosen = |name: &str| {
+        let in_table = name.to_lowercase();
+        is_chosen(&commands, name)
+            && table.contains(&in_table)
+            && !exceptions::lacks(peer, &in_table)
+    };
     let mut kinds = BTreeSet::new();
     for seed in (first..).take(number("DIFF_SEQUENCES", 150)) {
         let sequence = Generator::against(peer, seed as u64).sequence(length, chosen);

@@ -4,6 +4,7 @@ use std::{fmt, io, iter};
 
 use crate::agreement::{Inquiry, Verdict, judge, leaves};
 use crate::exceptions;
+use crate::families::FAMILIES;
 use crate::request::{Request, Sequence, Step};
 use crate::support::{Client, Program, Server, Value, encode};
 
@@ -206,12 +207,15 @@ impl Side {
                 .extend([&select, "KEYS *", "DBSIZE"].map(|text| Request::new(text.split(' '))));
             for key in keys.items().iter().map(bytes) {
                 requests.push(Request::on("PEXPIRETIME", key, ""));
-                requests.push(match client.call_with([b"TYPE", key]).text().as_str() {
+                let kind = client.call_with([b"TYPE", key]).text();
+                requests.extend(FAMILIES.iter().flat_map(|family| (family.inspect)(&kind, key)));
+                requests.push(match kind.as_str() {
                     "string" => Request::on("GET", key, ""),
                     "list" => Request::on("LRANGE", key, "0 -1"),
                     "set" => Request::on("SMEMBERS", key, ""),
                     "zset" => Request::on("ZRANGE", key, "0 -1 WITHSCORES"),
-                    _ => Request::on("HGETALL", key, ""),
+                    "hash" => Request::on("HGETALL", key, ""),
+                    _ => Request::on("TYPE", key, ""),
                 });
                 if requests.last().unwrap().name() == "HGETALL" {
                     let fields = client.call_with([b"HKEYS", key]);

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::families::FAMILIES;
 use crate::generate::Generator;
 use crate::support::{Client, Program, Server, Value};
 use crate::{exceptions, grammar, scripts};
@@ -79,6 +80,11 @@ fn compare_access(peer: Program) {
     for line in grammar::all() {
         for _ in 0..10 {
             let request = generator.request(line);
+            if exceptions::lacks(peer, &request.name().to_lowercase())
+                || FAMILIES.iter().any(|family| (family.is_avoided)(peer, &request))
+            {
+                continue;
+            }
             let words = [vec!["COMMAND".into(), "GETKEYSANDFLAGS".into()], request.0.clone()];
             let [ours, theirs] =
                 clients.each_mut().map(|client| access(&client.call_with(words.concat())));

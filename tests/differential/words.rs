@@ -5,6 +5,8 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
+use crate::families::FAMILIES;
+
 pub type Word = Vec<u8>;
 
 /// How many ordinary members most requests draw from, and how many the large ones do.
@@ -74,6 +76,10 @@ pub fn of(class: &str, spread: usize, rng: &mut StdRng) -> Word {
     // One bad number spoils a request, and a request with a large spread has hundreds.
     let odd_number = odd && rng.random_range(0..spread) < FEW;
     match class {
+        "key" if rng.random_ratio(1, 4) => {
+            let keys: Vec<_> = FAMILIES.iter().flat_map(|family| family.keys).collect();
+            keys.choose(rng).map_or_else(|| of("string", spread, rng), text)
+        }
         "key" => of(KEYS.choose(rng).unwrap().0, spread, rng),
         "set" | "hash" | "zset" | "list" | "string" | "lexset" if odd => of("key", spread, rng),
         "set" | "hash" | "zset" | "list" | "string" => {
@@ -123,7 +129,10 @@ pub fn of(class: &str, spread: usize, rng: &mut StdRng) -> Word {
         "payload" => pick(PAYLOADS, rng),
         "pattern" => pick(PATTERNS, rng),
         "type" => pick(&["set", "hash", "zset", "list", "string", "SET", "stream", "x"], rng),
-        _ => panic!("the grammar names an unknown class: {class}"),
+        _ => FAMILIES
+            .iter()
+            .find_map(|family| (family.word)(class, spread, rng))
+            .unwrap_or_else(|| panic!("the grammar names an unknown class: {class}")),
     }
 }
 
@@ -146,10 +155,10 @@ fn awkward_string(rng: &mut StdRng) -> Word {
     }
 }
 
-fn pick(words: &[impl AsRef<[u8]>], rng: &mut StdRng) -> Word {
+pub fn pick(words: &[impl AsRef<[u8]>], rng: &mut StdRng) -> Word {
     words.choose(rng).unwrap().as_ref().into()
 }
 
-fn text(value: impl ToString) -> Word {
+pub fn text(value: impl ToString) -> Word {
     value.to_string().into()
 }

@@ -19,6 +19,9 @@ mod switching;
 #[path = "../differential/exceptions.rs"]
 mod exceptions;
 #[allow(dead_code)]
+#[path = "../differential/families/mod.rs"]
+mod families;
+#[allow(dead_code)]
 #[path = "../differential/generate.rs"]
 mod generate;
 #[allow(dead_code)]

@@ -29,6 +29,9 @@ mod writes;
 #[path = "../differential/exceptions.rs"]
 mod exceptions;
 #[allow(dead_code)]
+#[path = "../differential/families/mod.rs"]
+mod families;
+#[allow(dead_code)]
 #[path = "../differential/generate.rs"]
 mod generate;
 #[allow(dead_code)]

@@ -5,8 +5,9 @@ use std::time::Duration;
 use crate::command::{Error, Parse};
 use crate::config::Config;
 use crate::instance::Meter;
+use crate::resp::OwnedRequest;
 use crate::sample::Sampler;
-use crate::store::{Event, Keyspace, Kind};
+use crate::store::{Event, Keyspace, Kind, Millis};
 
 pub struct Context<'a> {
     pub keys: Keyspace<'a>,
@@ -32,6 +33,12 @@ pub struct Wait {
     pub kind: Kind,
     /// `None` waits for ever.
     pub timeout: Option<Duration>,
+    /// What is to run in place of the request, if that would mean something else by then.
+    pub request: Option<OwnedRequest>,
+    /// It runs again also when one of its keys is gone, or holds another type.
+    pub needs_key: bool,
+    /// When it may find something without any change to its keys.
+    pub retry_at: Option<Millis>,
 }
 
 impl<'a> Context<'a> {
@@ -42,6 +49,7 @@ impl<'a> Context<'a> {
         config: &'a Config,
         meter: Meter<'a>,
     ) -> Self {
+        keys.effects.notified = config.notify_keyspace_events;
         Self {
             keys,
             sampler,
@@ -84,12 +92,22 @@ impl<'a> Context<'a> {
 
     /// Asks to wait until one of `keys` holds a `kind`. The handler still writes the reply for
     /// finding nothing, which stands where waiting is not possible, as in a transaction.
+    ///
+    /// It runs again after each change to those keys, and goes on waiting if it asks to.
     pub fn block<'k>(
         &mut self,
         keys: impl IntoIterator<Item = &'k [u8]>,
         kind: Kind,
         timeout: Option<Duration>,
-    ) {
-        self.wait = Some(Wait { keys: keys.into_iter().map(Box::from).collect(), kind, timeout });
+    ) -> &mut Wait {
+        let keys = keys.into_iter().map(Box::from).collect();
+        self.wait.insert(Wait {
+            keys,
+            kind,
+            timeout,
+            request: None,
+            needs_key: false,
+            retry_at: None,
+        })
     }
 }

@@ -4,6 +4,7 @@ pub(super) mod args;
 pub(super) mod context;
 pub(super) mod error;
 pub(super) mod extended;
+pub(super) mod fieldsets;
 pub(super) mod sampling;
 pub(super) mod scan;
 pub(super) mod session;

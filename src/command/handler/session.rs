@@ -8,12 +8,13 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::fieldsets::Fieldsets;
 use crate::acl::User;
 use crate::config::Config;
 use crate::instance::{Client, ClientKind, Instance, Signals, Subscriptions};
 use crate::rdb::Dialect;
 use crate::resp::{Limits, Protocol, Reply};
-use crate::store::{ShardId, Waiter, Watch};
+use crate::store::{Answer, ShardId, Waiter, Watch};
 
 pub struct Session {
     pub instance: Arc<Instance>,
@@ -28,6 +29,7 @@ pub struct Session {
     pub transaction: Option<Transaction>,
     pub watched: Watched,
     pub subscriptions: Subscriptions,
+    pub fieldsets: Fieldsets,
     /// Past `maxmemory`, as of the start of the batch.
     pub out_of_memory: bool,
     /// What a would-be replica has said of itself.
@@ -64,7 +66,7 @@ pub struct Visit {
 /// A command that has been queued at the keys that it waits for.
 pub struct Blocked {
     pub waiter: Arc<Waiter>,
-    pub answer: oneshot::Receiver<Reply>,
+    pub answer: oneshot::Receiver<Answer>,
     pub timeout: Option<Duration>,
 }
 
@@ -113,6 +115,7 @@ impl Session {
             transaction: None,
             watched: Watched::new(),
             subscriptions: Subscriptions::default(),
+            fieldsets: Fieldsets::default(),
             out_of_memory: false,
             attachment: None,
             followup: None,
@@ -130,6 +133,7 @@ impl Session {
             (users.default_user().clone(), !users.needs_authentication());
         (self.db, self.protocol, self.transaction) = (0, Protocol::Resp2, None);
         self.watched.clear();
+        self.fieldsets = Fieldsets::default();
         self.client.profile.lock().name.clear();
     }
 

@@ -34,12 +34,12 @@ pub const FAMILY: Family = Family {
         Command::grow("hincrby", 4, hincrby)
             .plain()
             .fast()
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .touches(Touch::Member)
             .doc("key field increment", "Adds an integer to a field."),
         Command::grow("hincrbyfloat", 4, hincrbyfloat)
             .fast()
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .doc("key field increment", "Adds a decimal number to a field."),
         Command::read("hkeys", 2, hkeys)
             .with(Flags::BULKY)

@@ -34,7 +34,7 @@ const fn changing(name: &'static str, arity: i32, handler: DataHandler) -> Comma
 const fn renaming(name: &'static str, handler: DataHandler) -> Command {
     changing(name, 3, handler)
         .keys(Keys::FIRST_TWO)
-        .access_by_key(Access::READ_WRITE, Access::WRITE)
+        .access_by_key(Access::READ_UPDATE, Access::UPDATE)
 }
 
 pub const FAMILY: Family = Family {
@@ -46,7 +46,7 @@ pub const FAMILY: Family = Family {
             .with(Flags::AMPLIFIES)
             .with(Flags::DENYOOM)
             .keys(Keys::FIRST_TWO)
-            .access_by_key(Access::READ, Access::WRITE)
+            .access_by_key(Access::READ, Access::UPDATE)
             .doc("source destination [DB database] [REPLACE]", "Copies a value to another key."),
         changing("del", -2, del)
             .plain_if(|request| request.len() == 2)
@@ -66,7 +66,7 @@ pub const FAMILY: Family = Family {
             .doc("pattern", "Lists all keys that match a pattern."),
         changing("move", 3, move_key)
             .fast()
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .doc("key database", "Moves a key to another database."),
         Command::container("object").doc("", "Shows how values are stored and used."),
         probing("object|encoding", 3, object::encoding)

@@ -16,13 +16,13 @@ pub(in crate::command) const fn popping(
     arity: i32,
     handler: DataHandler,
 ) -> Command {
-    Command::write(name, arity, handler).access(Access::READ_WRITE).with(Flags::CONSUMES)
+    Command::write(name, arity, handler).access(Access::READ_UPDATE).with(Flags::CONSUMES)
 }
 
 const fn moving(name: &'static str, arity: i32, handler: DataHandler) -> Command {
     Command::grow(name, arity, handler)
         .keys(Keys::FIRST_TWO)
-        .access_by_key(Access::READ_WRITE, Access::WRITE)
+        .access_by_key(Access::READ_UPDATE, Access::UPDATE)
 }
 
 pub const FAMILY: Family = Family {

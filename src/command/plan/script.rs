@@ -126,14 +126,19 @@ fn footprint_of_site(Site { words, rest }: &Site) -> Option<Footprint> {
     let (request, command) = (request.as_request(), COMMANDS.find(request.as_request()).ok()?);
     let are_places_known = match command.keys {
         Keys::None | Keys::Range { .. } => true,
-        Keys::Counted { count_at, .. } => {
+        Keys::Counted { count_at, step, .. } => {
             let count =
                 request.get(count_at).and_then(|count| str::from_utf8(count).ok()?.parse().ok());
-            rest.is_none() && count.is_some_and(|count: usize| count < words.len() - count_at)
+            rest.is_none()
+                && count.is_some_and(|count: usize| {
+                    count.saturating_mul(step) < words.len().saturating_sub(count_at)
+                })
         }
         Keys::FirstAnd(_) => {
             rest.is_none() && !words.iter().skip(3).any(|word| *word == Word::Unknown)
         }
+        // A key's name could be taken for an option, and move the others.
+        Keys::Found(_) => false,
     };
     let keeps_to_keys = are_places_known
         && !command.has(Flags::ALL_SHARDS | Flags::VISITS_SHARDS | Flags::BLOCKING)

@@ -14,7 +14,7 @@ use crate::script::{Arguments, Script, Sha, Vm};
 const fn runner(name: &'static str, naming: Naming) -> Command {
     Command::script(name, naming)
         .with(Flags::NOSCRIPT.union(Flags::STALE).union(Flags::NO_MANDATORY_KEYS))
-        .access(Access::READ_WRITE)
+        .access(Access::READ_UPDATE)
 }
 
 const fn reader(name: &'static str, naming: Naming) -> Command {

@@ -12,7 +12,7 @@ const fn storing(name: &'static str, handler: DataHandler) -> Command {
     Command::grow(name, -3, handler)
         .with(Flags::AMPLIFIES)
         .keys(Keys::ALL)
-        .access_by_key(Access::WRITE, Access::READ)
+        .access_by_key(Access::UPDATE, Access::READ)
 }
 
 pub const FAMILY: Family = Family {

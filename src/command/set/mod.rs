@@ -38,13 +38,13 @@ pub const FAMILY: Family = Family {
         Command::write("smove", 4, smove)
             .fast()
             .keys(Keys::FIRST_TWO)
-            .access_by_key(Access::READ_WRITE, Access::WRITE)
+            .access_by_key(Access::READ_UPDATE, Access::UPDATE)
             .doc("source destination member", "Moves a member from one set to another."),
         Command::write("spop", -2, spop)
             .with(Flags::CONSUMES)
             .fast()
             .with(Flags::COUNTED)
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .touches(Touch::Draw)
             .doc("key [count]", "Draws distinct members uniformly, and removes them."),
         Command::read("srandmember", -2, srandmember)

@@ -16,8 +16,8 @@ const fn combining(name: &'static str, handler: DataHandler) -> Command {
 const fn storing(name: &'static str, handler: DataHandler) -> Command {
     Command::grow(name, -4, handler)
         .with(Flags::AMPLIFIES)
-        .keys(Keys::Counted { count_at: 2, destination: true })
-        .access_by_key(Access::WRITE, Access::READ)
+        .keys(Keys::Counted { count_at: 2, step: 1, destination: true })
+        .access_by_key(Access::UPDATE, Access::READ)
 }
 
 const COMBINING: &str = "numkeys key [key ...] [WEIGHTS weight [weight ...]] \

@@ -32,7 +32,7 @@ pub const FAMILY: Family = Family {
         Command::grow("zincrby", 4, |cx, args, reply| zadd(Rules::INCR, cx, args, reply))
             .plain_if(has_plain_scores)
             .fast()
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .doc("key increment member", "Adds a number to a member's score."),
         Command::read("zmscore", -3, zmscore)
             .fast()

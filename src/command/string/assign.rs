@@ -54,6 +54,12 @@ pub fn is_plain(request: Request) -> bool {
     request.len() == 3 || request.len() == 5 && request.get(3) == Some(b"PXAT")
 }
 
+/// What a `SET` does to its key.
+pub fn access(request: Request) -> Access {
+    let gets = request.iter().skip(3).any(|option| option.eq_ignore_ascii_case(b"GET"));
+    if gets { Access::READ_UPDATE } else { Access::OVERWRITE }
+}
+
 #[inline(never)]
 fn set_with_options(
     cx: &mut Context,

@@ -11,7 +11,7 @@ use crate::store::{Str, Typed};
 
 /// A command that changes a string and shows what it holds.
 const fn exchanging(name: &'static str, arity: i32, handler: DataHandler) -> Command {
-    Command::grow(name, arity, handler).fast().access(Access::READ_WRITE)
+    Command::grow(name, arity, handler).fast().access(Access::READ_UPDATE)
 }
 
 const KEYS_WITH_VALUES: Keys = Keys::Range { first: 1, last: -1, step: 2 };
@@ -28,9 +28,9 @@ pub const FAMILY: Family = Family {
         Command::read("get", 2, get).fast().touches(Touch::Value).doc("key", "Returns a string."),
         Command::write("getdel", 2, getdel).with(Flags::CONSUMES)
             .fast()
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .doc("key", "Returns a string, and deletes its key."),
-        Command::write("getex", -2, getex).fast().access(Access::READ_WRITE).doc(
+        Command::write("getex", -2, getex).fast().access(Access::READ_UPDATE).doc(
             "key [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST]",
             "Returns a string, and changes when it expires.",
         ),
@@ -58,7 +58,7 @@ pub const FAMILY: Family = Family {
             set_expiring("psetex", TimeForm::PX, cx, args, reply)
         })
         .doc("key milliseconds value", "Sets a string that expires after some milliseconds."),
-        Command::grow("set", -3, set).plain_if(assign::is_plain).access(Access::WRITE.union(Access::READ_IF_GET)).touches(Touch::Value).doc(
+        Command::grow("set", -3, set).plain_if(assign::is_plain).access(Access::READ_UPDATE).access_by_options(assign::access).touches(Touch::Value).doc(
             "key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]",
             "Sets a string, whatever the key held.",
         ),

@@ -6,20 +6,30 @@ use crate::resp::Request;
 use crate::resp::number::parse_integer;
 
 bitflags::bitflags! {
-    /// What an ACL must allow on a key. With neither, any pattern that matches will do.
+    /// What a command does to a key, in the terms of Redis's key specifications. An ACL must allow
+    /// reading for `READ`, and writing for any of `WRITES`. With neither, any pattern will do.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct Access: u8 {
         /// The reply shows, or the command copies, what the key holds.
         const READ = 1;
-        const WRITE = 2;
-        const READ_WRITE = 3;
-        /// As `READ` if an option among the arguments is `GET`.
-        const READ_IF_GET = 4;
+        const UPDATE = 1 << 1;
+        /// It only adds.
+        const INSERT = 1 << 2;
+        /// It only takes away.
+        const DELETE = 1 << 3;
+        /// With one of those three: it writes without a look at what the key held.
+        const BLIND = 1 << 4;
+        /// It may change how the value is stored, but not what that means.
+        const REWRITES = 1 << 5;
     }
 }
 
 impl Access {
     pub const NONE: Self = Self::empty();
+    pub const WRITES: Self = Self::UPDATE.union(Self::INSERT).union(Self::DELETE);
+    pub const READ_UPDATE: Self = Self::READ.union(Self::UPDATE);
+    pub const READ_DELETE: Self = Self::READ.union(Self::DELETE);
+    pub const OVERWRITE: Self = Self::BLIND.union(Self::UPDATE);
 }
 
 /// Positions count from the command's name, which is 0.
@@ -32,13 +42,17 @@ pub enum Keys {
         last: isize,
         step: usize,
     },
-    /// The word at `count_at` says how many keys follow it. With `destination`, word 1 is one too.
+    /// The word at `count_at` says how many keys follow it, at every `step`th word. With
+    /// `destination`, word 1 is one too.
     Counted {
         count_at: usize,
+        step: usize,
         destination: bool,
     },
     /// Word 1, and another that only the options reveal.
     FirstAnd(fn(Request) -> Option<usize>),
+    /// Some words in a row, whose place only the options reveal.
+    Found(fn(Request) -> Range<usize>),
 }
 
 impl Keys {
@@ -51,7 +65,7 @@ impl Keys {
     }
 
     pub const fn counted(count_at: usize) -> Self {
-        Self::Counted { count_at, destination: false }
+        Self::Counted { count_at, step: 1, destination: false }
     }
 
     /// The keys of a request. A count that is malformed or too large yields none of its keys, so
@@ -76,14 +90,15 @@ impl Keys {
                 let base = if last < 0 { request.len() } else { 0 };
                 (false, first..(base + 1).saturating_add_signed(last), step)
             }
-            Self::Counted { count_at, destination } => {
+            Self::Counted { count_at, step, destination } => {
                 let first = count_at + 1;
                 let count = request.get(count_at).and_then(parse_integer);
                 let count = count.and_then(|count| usize::try_from(count).ok());
-                let count = count.filter(|&count| count <= request.len() - first).unwrap_or(0);
-                (destination, first..first + count, 1)
+                let count = count.filter(|&count| count <= (request.len() - first) / step);
+                (destination, first..first + count.unwrap_or(0) * step, step)
             }
             Self::FirstAnd(other) => (true, other(request).map_or(2..2, |at| at..at + 1), 1),
+            Self::Found(find) => (false, find(request), 1),
         }
     }
 }

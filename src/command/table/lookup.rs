@@ -114,7 +114,9 @@ fn derived_flags(command: &Command) -> Flags {
     let is_data = matches!(command.handler, Some(Handler::Data(_)));
     let mut flags = Flags::empty();
     flags.set(Flags::SLOW, !is_quick || command.has(Flags::ALL_SHARDS | Flags::AMPLIFIES));
-    flags.set(Flags::SHOWS_VALUES, command.access[0].contains(Access::READ));
+    // Where it takes an option to show a value, most requests don't.
+    let shows_values = command.access[0].contains(Access::READ) && command.access_of.is_none();
+    flags.set(Flags::SHOWS_VALUES, shows_values);
     flags.set(Flags::ALONE, command.needs_session() || command.has(Flags::BLOCKING));
     flags.set(Flags::SCRIPT, matches!(command.handler, Some(Handler::Script(_))));
     flags

@@ -150,6 +150,8 @@ pub struct Command {
     pub keys: Keys,
     /// What the command does to its first key, and to the others.
     pub access: [Access; 2],
+    /// If that depends on the options: what a request does to its first key.
+    pub access_of: Option<fn(Request) -> Access>,
     pub categories: Category,
     pub touches: Touch,
     pub role: Role,
@@ -184,6 +186,7 @@ impl Command {
             flags: Flags::empty(),
             keys: Keys::None,
             access: [Access::NONE; 2],
+            access_of: None,
             categories: Category::empty(),
             touches: Touch::Unknown,
             syntax: "",
@@ -228,7 +231,7 @@ impl Command {
 
     /// A command that changes the key in its first argument, and adds no data.
     pub const fn write(name: &'static str, arity: i32, handler: DataHandler) -> Self {
-        Self::data(name, arity, handler).with(Flags::WRITE).keys(Keys::FIRST).access(Access::WRITE)
+        Self::data(name, arity, handler).with(Flags::WRITE).keys(Keys::FIRST).access(Access::UPDATE)
     }
 
     /// A command that may add data to the key in its first argument.
@@ -254,6 +257,10 @@ impl Command {
 
     pub const fn access_by_key(self, first: Access, others: Access) -> Self {
         Self { access: [first, others], ..self }
+    }
+
+    pub const fn access_by_options(self, access_of: fn(Request) -> Access) -> Self {
+        Self { access_of: Some(access_of), ..self }
     }
 
     /// Adds ACL categories to those that the family and the flags imply.
@@ -315,15 +322,8 @@ impl Command {
         &self,
         request: Request<'a>,
     ) -> impl Iterator<Item = (&'a [u8], Access)> + Clone + use<'a> {
-        let [first, others] = self.access.map(|mut access| {
-            // The options follow the name, the key and the value.
-            if access.contains(Access::READ_IF_GET)
-                && request.iter().skip(3).any(|option| option.eq_ignore_ascii_case(b"GET"))
-            {
-                access |= Access::READ;
-            }
-            access - Access::READ_IF_GET
-        });
+        let [first, others] = self.access;
+        let first = self.access_of.map_or(first, |access_of| access_of(request));
         self.keys.of(request).zip(std::iter::once(first).chain(std::iter::repeat(others)))
     }
 

@@ -5,18 +5,19 @@ use std::io;
 use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::conversation::{Connection, Pause};
 use crate::command::table::Flags;
 use crate::command::{Blocked, Followup};
-use crate::instance::Signals;
+use crate::instance::{self, Signals};
 use crate::net::wire::When;
+use crate::store::Answer;
 
 impl Connection {
     /// Follows up on the batch that has just run.
     pub async fn follow_up(&mut self) -> io::Result<Pause> {
-        let (router, mut _announcement) = (self.worker.router.clone(), None);
+        let (router, mut _announcement, mut until) = (self.worker.router.clone(), None, None);
         while let Some(followup) = self.session.followup.take() {
             // The output is sent while the connection waits.
             self.release_replies().await;
@@ -47,35 +48,57 @@ impl Connection {
                         Some(router.crossings.announce(call.command.keys.of(batch.request(call))));
                     self.run_batch().await;
                 }
-                Followup::Wait(blocked) => return self.await_element(blocked).await,
+                Followup::Wait(blocked) => {
+                    let after = |timeout| Instant::now().checked_add(timeout);
+                    let until = *until.get_or_insert_with(|| blocked.timeout.and_then(after));
+                    if let Some(pause) = self.await_element(blocked, until).await? {
+                        return Ok(pause);
+                    }
+                    self.wire.buffers().batch_mut().is_announced = true;
+                    self.run_batch().await;
+                }
             }
         }
         Ok(Pause::Tired)
     }
 
-    async fn await_element(&mut self, blocked: Blocked) -> io::Result<Pause> {
-        let Blocked { waiter, mut answer, timeout } = blocked;
-        let served = tokio::time::timeout(timeout.unwrap_or(Duration::MAX), &mut answer);
+    /// Waits for a blocked command's reply, at most `until` then. `None` if it is to run again.
+    async fn await_element(
+        &mut self,
+        Blocked { waiter, mut answer, .. }: Blocked,
+        until: Option<Instant>,
+    ) -> io::Result<Option<Pause>> {
+        let timeout =
+            until.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
+        let retry_in = waiter.retry_at.map_or(Duration::MAX, |at| {
+            Duration::from_millis(at.saturating_sub(instance::now()).max(1).unsigned_abs())
+        });
+        let served = tokio::time::timeout(timeout.min(retry_in), &mut answer);
         let outcome = self.attend(served, |connection| connection.wire.ended).await;
         // Whoever takes the sender decides. If a shard has, its reply is there by now, unless it
         // has found the client gone.
         let gave_up = waiter.answer.lock().take().is_some();
         let served = match outcome? {
             Some(Ok(served)) => served.ok(),
+            Some(Err(_)) if gave_up && retry_in < timeout => Some(Answer::Retry),
             Some(Err(_)) if gave_up => {
                 self.wire.buffers().output.null_array();
-                return Ok(Pause::Tired);
+                return Ok(Some(Pause::Tired));
             }
             _ => answer.try_recv().ok(),
         };
-        let Some(mut reply) = served else { return Ok(Pause::Closing) };
+        let mut reply = match served {
+            Some(Answer::Reply(reply)) => reply,
+            Some(Answer::Retry) => return Ok(None),
+            None => return Ok(Some(Pause::Closing)),
+        };
         let (journal, buffers) = (&self.worker.instance().journal, self.wire.buffers());
         let (mark, start) = (journal.issued_on(&buffers.batch.plan.shards), buffers.output.len());
         buffers.output.append(&mut reply);
         self.held.hold(journal, mark, start..buffers.output.len(), 1);
         self.release_replies().await;
         self.session.client.write_offset.store(self.worker.instance().journal.offset(), Relaxed);
-        Ok(Pause::Tired)
+        Ok(Some(Pause::Tired))
     }
 
     /// Waits for `outcome` while the socket is kept going. `None` if `give_up` says so first.

@@ -9,7 +9,7 @@ use crate::acl;
 use crate::command::table::Command;
 use crate::command::{Blocked, COMMANDS, Context, Session, Wait, check_permissions_of};
 use crate::resp::{Reply, Request};
-use crate::store::Waiter;
+use crate::store::{Answer, Waiter};
 use crate::transport::hang_up::has_hung_up;
 
 impl Context<'_> {
@@ -25,9 +25,11 @@ impl Context<'_> {
         let waiter = Arc::new(Waiter {
             client: session.client.id,
             command: command.id,
-            request: request.iter().collect(),
+            request: wait.request.unwrap_or_else(|| request.iter().collect()),
             protocol: session.protocol,
             kind: wait.kind,
+            needs_key: wait.needs_key,
+            retry_at: wait.retry_at,
             answer: Mutex::new(Some(sender)),
         });
         wait.keys.iter().for_each(|key| self.keys.wait(key, &waiter));
@@ -38,13 +40,24 @@ impl Context<'_> {
     /// As in Redis, one with several keys then takes from the first that has any.
     pub(in crate::shard) fn serve_waiters(&mut self, db: usize, key: &[u8]) {
         let (selected, own_wait) = (std::mem::replace(&mut self.keys.db, db), self.wait.take());
-        while let Some(waiter) = self.keys.first_waiter(key) {
+        let mut place = 0;
+        while let Some(waiter) = self.keys.next_waiter(key, &mut place) {
             // The lock keeps the client from giving up, and so its socket open, until the delivery.
             let mut answer = waiter.answer.lock();
-            if let Some(answer) = answer.take()
-                && let Some(reply) = self.serve(&waiter)
-            {
-                answer.send(reply).ok();
+            let Some(sender) = answer.take() else { continue };
+            // A flush or a purge takes a key away without the other shards at hand.
+            let mut keys = COMMANDS[waiter.command].keys.of(waiter.request.as_request());
+            if !keys.all(|key| self.keys.reaches(key)) {
+                sender.send(Answer::Retry).ok();
+                continue;
+            }
+            let Some(reply) = self.serve(&waiter) else { continue };
+            match self.wait.take().map(|wait| wait.retry_at) {
+                None => _ = sender.send(Answer::Reply(reply)),
+                Some(Some(at)) if waiter.retry_at.is_none_or(|planned| at < planned) => {
+                    sender.send(Answer::Retry).ok();
+                }
+                Some(_) => (*answer, place) = (Some(sender), place + 1),
             }
         }
         (self.keys.db, self.wait) = (selected, own_wait);

@@ -188,15 +188,17 @@ impl Context<'_> {
         if batch.plan.has(Flags::DENYOOM) && self.keys.effects.changes > 0 {
             let changes = self.keys.effects.changes as usize;
             self.keys.purge(&mut (2 * changes).min(batch.request_bytes() / BYTES_PER_ENTRY));
-            self.keys.effects.end_unit();
+            self.end_unit();
         }
     }
 
-    fn follow_events(&mut self) {
+    pub(in crate::shard) fn follow_events(&mut self) {
         self.deliver_messages();
         while let Some(event) = self.keys.effects.events.pop_front() {
-            if let Event::Ready { db, key } = event {
-                self.serve_waiters(db, &key);
+            match event {
+                Event::Ready { db, key } => self.serve_waiters(db, &key),
+                // A client that has just been served has caused it.
+                Event::Published(message) => _ = self.meter.instance.publish([&message]),
             }
         }
     }

@@ -8,6 +8,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::dictionary::Dictionary;
 use super::effects::{Effects, Event};
+use crate::config::KeyspaceEvents;
 use crate::store::databases::{Counts, Db, Duties};
 use crate::store::expiry::deadline::{Clock, Deadline};
 use crate::store::memory::lazy_free::dispose;
@@ -61,7 +62,12 @@ impl<'a> Place<'a> {
     #[inline(always)]
     pub fn locate_counted(&mut self, key: &[u8]) -> Option<usize> {
         let position = self.locate(key);
-        *if position.is_some() { &mut self.counts.hits } else { &mut self.counts.misses } += 1;
+        if position.is_some() {
+            self.counts.hits += 1;
+        } else {
+            self.counts.misses += 1;
+            self.effects.notify(self.number, KeyspaceEvents::MISS, "keymiss", key);
+        }
         position
     }
 
@@ -95,6 +101,20 @@ impl<'a> Place<'a> {
         }
     }
 
+    /// Has the clients that wait for a key look at it again.
+    pub(super) fn wake(&mut self, key: &[u8]) {
+        if self.db.observers.is_awaited(key) {
+            self.effects.events.push_back(Event::Ready { db: self.number, key: key.into() });
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn notify(&mut self, class: KeyspaceEvents, event: &str, position: usize) {
+        if self.effects.notified.intersects(class) {
+            self.effects.notify(self.number, class, event, self.db.dictionary.key(position));
+        }
+    }
+
     /// Call before a value changes in place, and pass the result to `after_change`.
     #[inline]
     pub fn before_change(&mut self, position: usize) -> usize {
@@ -107,15 +127,16 @@ impl<'a> Place<'a> {
         self.db.dictionary.value(position).heap_bytes()
     }
 
-    /// Deletes the key if its value has become empty, and else returns its position.
+    /// Deletes the key if its value has become empty. One that `is_new` was never there for others.
     #[inline]
-    pub fn after_change(&mut self, position: usize, bytes_before: usize) -> Option<usize> {
+    pub fn after_change(&mut self, position: usize, bytes_before: usize, is_new: bool) {
         self.db.dictionary.account(position, bytes_before);
-        if self.db.dictionary.value(position).elements() > 0 {
-            return Some(position);
+        if self.db.dictionary.value(position).elements() == 0 {
+            if !is_new {
+                self.notify(KeyspaceEvents::GENERIC, "del", position);
+            }
+            discard(self.db.dictionary.swap_remove(position));
         }
-        discard(self.db.dictionary.swap_remove(position));
-        None
     }
 
     /// Adds a key that is absent, and returns its position.
@@ -144,11 +165,17 @@ impl<'a> Place<'a> {
         let position = match self.find(key) {
             Some(position) => {
                 let bytes_before = self.before_change(position);
+                if !self.effects.notified.is_empty() {
+                    self.notify_overwritten(position, &value);
+                }
                 discard(std::mem::replace(self.db.dictionary.value_mut(position), value));
                 self.db.dictionary.account(position, bytes_before);
                 position
             }
-            None => self.add(key, value),
+            None => {
+                self.effects.notify(self.number, KeyspaceEvents::NEW, "new", key);
+                self.add(key, value)
+            }
         };
         match expiry {
             Expiry::Keep => {}
@@ -156,6 +183,14 @@ impl<'a> Place<'a> {
             Expiry::At(deadline) => self.db.dictionary.set_deadline(position, Some(deadline)),
         }
         self.touch(position);
+    }
+
+    #[cold]
+    fn notify_overwritten(&mut self, position: usize, value: &Value) {
+        self.notify(KeyspaceEvents::OVERWRITTEN, "overwritten", position);
+        if self.db.dictionary.value(position).kind() != value.kind() {
+            self.notify(KeyspaceEvents::TYPE_CHANGED, "type_changed", position);
+        }
     }
 
     pub fn set_deadline(&mut self, position: usize, deadline: Option<Deadline>) {
@@ -194,7 +229,29 @@ impl<'a> Place<'a> {
     pub fn edit<T: Typed>(mut self, position: usize) -> Result<Edit<'a, T>, WrongType> {
         T::of(self.db.dictionary.value(position)).ok_or(WrongType)?;
         let bytes_before = self.before_change(position);
-        Ok(Edit { place: self, position, bytes_before, changes: 0, typed: PhantomData })
+        let (changes, is_new, is_quiet) = (0, false, false);
+        Ok(Edit {
+            place: self,
+            position,
+            bytes_before,
+            changes,
+            is_new,
+            is_quiet,
+            typed: PhantomData,
+        })
+    }
+
+    /// The same for the key that was `found`, or else for a new one with an empty value.
+    #[inline]
+    pub fn edit_or_add<T: Typed>(
+        mut self,
+        key: &[u8],
+        found: Option<usize>,
+    ) -> Result<Edit<'a, T>, WrongType> {
+        let position = found.unwrap_or_else(|| self.add(key, T::default().into()));
+        let mut edit = self.edit(position)?;
+        edit.is_new = found.is_none();
+        Ok(edit)
     }
 }
 
@@ -212,6 +269,9 @@ pub struct Edit<'a, T: Typed> {
     position: usize,
     bytes_before: usize,
     changes: usize,
+    /// The key is new, and no notification has said so yet.
+    is_new: bool,
+    is_quiet: bool,
     typed: PhantomData<T>,
 }
 
@@ -221,6 +281,39 @@ impl<T: Typed> Edit<'_, T> {
     #[inline]
     pub fn changed(&mut self, elements: usize) {
         self.changes = elements;
+    }
+
+    /// Has the change recorded, but kept from watches, blocked clients and caches. That is for
+    /// what is no part of the value to them, such as a stream's consumer groups.
+    pub fn keep_quiet(&mut self) {
+        self.is_quiet = true;
+    }
+
+    /// Names the change for keyspace notifications, if there has been any.
+    #[inline(always)]
+    pub fn notify(&mut self, event: &str) {
+        if self.is_noticed() {
+            self.place.notify(T::KIND.events(), event, self.position);
+        }
+    }
+
+    /// The same for a change to some `fields` of a hash.
+    #[inline(always)]
+    pub fn notify_fields(&mut self, event: &str, fields: impl IntoIterator<Item: AsRef<[u8]>>) {
+        if self.is_noticed() {
+            let Place { db, number, effects, .. } = &mut self.place;
+            effects.notify_fields(*number, event, db.dictionary.key(self.position), fields);
+        }
+    }
+
+    /// Whether there is a change, and notifications are on. The first of them is about a new key.
+    #[inline(always)]
+    fn is_noticed(&mut self) -> bool {
+        let is_noticed = !self.place.effects.notified.is_empty() && self.changes > 0;
+        if is_noticed && std::mem::take(&mut self.is_new) {
+            self.place.notify(KeyspaceEvents::NEW, "new", self.position);
+        }
+        is_noticed
     }
 }
 
@@ -246,8 +339,13 @@ impl<T: Typed> Drop for Edit<'_, T> {
     fn drop(&mut self) {
         if self.changes > 0 {
             self.place.effects.changes += self.changes as u64;
-            self.place.touch(self.position);
+            if !self.is_quiet {
+                self.place.touch(self.position);
+            }
+            if self.is_new {
+                self.is_noticed();
+            }
         }
-        self.place.after_change(self.position, self.bytes_before);
+        self.place.after_change(self.position, self.bytes_before, self.is_new);
     }
 }

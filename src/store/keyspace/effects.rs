@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 
 use super::records::Records;
+use crate::config::KeyspaceEvents;
 
 #[derive(Default)]
 pub struct Effects {
@@ -18,6 +19,8 @@ pub struct Effects {
     pub is_share: bool,
     /// The address of the argument that the running command last used as a key, or 0.
     pub last_used: usize,
+    /// The keyspace notifications that are switched on.
+    pub notified: KeyspaceEvents,
     pub(super) journalling: Journalling,
 }
 
@@ -60,7 +63,6 @@ impl Effects {
     #[inline]
     pub fn reset(&mut self, db: usize, journalling: Journalling) {
         self.records.reset(db);
-        // Eviction and expiry leave some, but can feed no waiter.
         self.events.clear();
         (self.changes, self.journalling) = (0, journalling);
     }

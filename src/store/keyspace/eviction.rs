@@ -10,7 +10,7 @@ use std::convert::Infallible;
 use super::dictionary::Dictionary;
 use super::usage::Usage;
 use super::view::Keyspace;
-use crate::config::{Config, MaxmemoryPolicy as Policy};
+use crate::config::{Config, KeyspaceEvents, MaxmemoryPolicy as Policy};
 use crate::sample::{Draw, Sampler};
 use crate::store::Store;
 
@@ -86,6 +86,7 @@ impl Keyspace<'_> {
             let mut place = self.place(store, db);
             used -= place.db.dictionary.heap_bytes();
             place.counts.evicted_keys += 1;
+            place.notify(KeyspaceEvents::EVICTED, "evicted", position);
             place.drop_key(position, &mut work);
             place.effects.end_unit();
             used += place.db.dictionary.heap_bytes();

@@ -42,7 +42,6 @@ impl Keyspace<'_> {
     ) -> Result<Edit<'_, Hash>, WrongType> {
         let mut place = self.place_of(key);
         let found = place.find(key).inspect(|&position| place.purge_named(position, names));
-        let position = found.unwrap_or_else(|| place.add(key, Hash::default().into()));
-        place.edit(position)
+        place.edit_or_add(key, found)
     }
 }

@@ -9,6 +9,7 @@ mod fields;
 mod following;
 pub(super) mod heat;
 mod lookahead;
+mod notify;
 pub(super) mod observers;
 mod purge;
 pub(super) mod records;

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use crate::resp::{OwnedRequest, Protocol, Reply};
-use crate::store::expiry::deadline::{Clock, Deadline};
+use crate::store::expiry::deadline::{Clock, Deadline, Millis};
 use crate::store::value::Kind;
 
 /// A client's `WATCH` on one key.
@@ -38,14 +38,32 @@ pub struct Waiter {
     pub protocol: Protocol,
     /// The type of value that it waits for.
     pub kind: Kind,
+    /// It runs again, and fails, also when its key is gone or holds another type.
+    pub needs_key: bool,
+    /// When its client will try again unasked.
+    pub retry_at: Option<Millis>,
     /// Whoever takes this ends the wait: a shard that serves it, or the client that gives up.
-    pub answer: Mutex<Option<oneshot::Sender<Reply>>>,
+    pub answer: Mutex<Option<oneshot::Sender<Answer>>>,
+}
+
+pub enum Answer {
+    Reply(Reply),
+    /// The client is to run its command again: it is due sooner, or needs other shards too.
+    Retry,
+}
+
+/// The commands that wait for one key, longest wait first.
+#[derive(Default)]
+struct Queue {
+    waiters: VecDeque<Weak<Waiter>>,
+    /// One of them may need the key.
+    has_dependants: bool,
 }
 
 #[derive(Default)]
 pub(in crate::store) struct Observers {
     watched: AHashMap<Box<[u8]>, Weak<AtomicBool>>,
-    awaited: AHashMap<Box<[u8]>, VecDeque<Weak<Waiter>>>,
+    awaited: AHashMap<Box<[u8]>, Queue>,
     until_sweep: usize,
 }
 
@@ -64,6 +82,10 @@ impl Observers {
         if let Some(broken) = self.watched.remove(key).and_then(|weak| weak.upgrade()) {
             broken.store(true, Ordering::Relaxed);
         }
+        self.is_awaited(key)
+    }
+
+    pub fn is_awaited(&self, key: &[u8]) -> bool {
         self.awaited.contains_key(key)
     }
 
@@ -77,31 +99,50 @@ impl Observers {
 
     pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>) {
         self.sweep_if_due();
-        self.awaited.entry(key.into()).or_default().push_back(Arc::downgrade(waiter));
+        let queue = self.awaited.entry(key.into()).or_default();
+        queue.waiters.push_back(Arc::downgrade(waiter));
+        queue.has_dependants |= waiter.needs_key;
     }
 
-    /// The client that has waited longest for a value of this kind at `key`.
-    pub fn first_waiter(&mut self, key: &[u8], kind: Kind) -> Option<Arc<Waiter>> {
-        let queue = self.awaited.get_mut(key)?;
-        let waiting =
-            |weak: &Weak<Waiter>| weak.upgrade().filter(|waiter| waiter.answer.lock().is_some());
-        while queue.pop_front_if(|first| waiting(first).is_none()).is_some() {}
-        if queue.is_empty() {
-            self.awaited.remove(key);
+    /// The next command from `place` on that waits at `key` and is concerned by what that `holds`.
+    /// `place` becomes that command's.
+    pub fn next_waiter(
+        &mut self,
+        key: &[u8],
+        holds: Option<Kind>,
+        place: &mut usize,
+    ) -> Option<Arc<Waiter>> {
+        let Queue { waiters, has_dependants } = self.awaited.get_mut(key)?;
+        if holds.is_none() && !*has_dependants {
             return None;
         }
-        queue.iter().filter_map(waiting).find(|waiter| waiter.kind == kind)
+        while let Some(weak) = waiters.get(*place) {
+            match weak.upgrade().filter(|waiter| waiter.answer.lock().is_some()) {
+                Some(waiter) if holds == Some(waiter.kind) || waiter.needs_key => {
+                    return Some(waiter);
+                }
+                Some(_) => *place += 1,
+                None => _ = waiters.remove(*place),
+            }
+        }
+        if waiters.is_empty() {
+            self.awaited.remove(key);
+        }
+        None
     }
 
     /// Ends every wait with an error.
     pub fn refuse_waiters(&mut self, error: &str) {
-        for waiter in
-            self.awaited.drain().flat_map(|(_, queue)| queue).filter_map(|weak| weak.upgrade())
+        for waiter in self
+            .awaited
+            .drain()
+            .flat_map(|(_, queue)| queue.waiters)
+            .filter_map(|weak| weak.upgrade())
         {
             if let Some(answer) = waiter.answer.lock().take() {
                 let mut reply = Reply::new(waiter.protocol);
                 reply.error(error.as_bytes());
-                answer.send(reply).ok();
+                answer.send(Answer::Reply(reply)).ok();
             }
         }
     }
@@ -113,10 +154,11 @@ impl Observers {
         }
         self.watched.retain(|_, broken| broken.strong_count() > 0);
         self.awaited.retain(|_, queue| {
-            queue.retain(|waiter| waiter.strong_count() > 0);
-            !queue.is_empty()
+            queue.waiters.retain(|waiter| waiter.strong_count() > 0);
+            !queue.waiters.is_empty()
         });
-        let live = self.watched.len() + self.awaited.values().map(VecDeque::len).sum::<usize>();
+        let waiting: usize = self.awaited.values().map(|queue| queue.waiters.len()).sum();
+        let live = self.watched.len() + waiting;
         self.until_sweep = live + 64;
         self.watched.shrink_to(2 * self.until_sweep);
         self.awaited.shrink_to(2 * self.until_sweep);

@@ -5,6 +5,7 @@
 
 use super::change::{Place, discard};
 use super::view::Keyspace;
+use crate::config::KeyspaceEvents;
 use crate::store::memory::lazy_free::work_of_disposing;
 use crate::store::value::{Hash, Typed};
 
@@ -51,8 +52,12 @@ impl Place<'_> {
         let dictionary = &self.db.dictionary;
         if self.clock.hides(dictionary.deadline(position)) {
             self.counts.expired_keys += 1;
-        } else {
-            self.counts.expired_fields += dictionary.value(position).elements() as u64;
+            self.notify(KeyspaceEvents::EXPIRED, "expired", position);
+        } else if let Some(hash) = Hash::of(dictionary.value(position)) {
+            self.counts.expired_fields += hash.len() as u64;
+            let names = (0..hash.len()).map(|field| hash.get(field).key());
+            self.effects.notify_fields(self.number, "hexpired", dictionary.key(position), names);
+            self.notify(KeyspaceEvents::GENERIC, "del", position);
         }
         self.drop_key(position, work);
     }
@@ -62,11 +67,20 @@ impl Place<'_> {
         self.effects.record(self.number, &[b"DEL"], [self.db.dictionary.key(position)]);
         if !self.db.dictionary.has_expired(position, self.clock) {
             self.touch(position);
+        } else {
+            self.tell_of_purge(position);
         }
         self.before_change(position);
         let value = self.db.dictionary.swap_remove(position);
         *work = work.saturating_sub(work_of_disposing(value.heap_bytes()));
         discard(value);
+    }
+
+    /// Tells those who haven't learnt of a deadline from the clock.
+    fn tell_of_purge(&mut self, position: usize) {
+        if !self.db.observers.is_empty() {
+            self.wake(&Box::<[u8]>::from(self.db.dictionary.key(position)));
+        }
     }
 
     /// Purges those of `names` that have expired in the hash at `position`, which has a live field.
@@ -96,7 +110,7 @@ impl Place<'_> {
         let hash = hash.expect("only a hash has fields with deadlines");
         let (mut names, before) = (Vec::new(), hash.len());
         while let Some(field) = next(hash) {
-            if self.effects.is_recording() {
+            if self.effects.is_recording() || self.effects.notifies_fields() {
                 names.push(hash.get(field).key().to_vec());
             }
             hash.remove_at(field);
@@ -106,7 +120,12 @@ impl Place<'_> {
         for names in names.chunks(FIELDS_AT_ONCE) {
             self.effects.record(self.number, &[b"HDEL", self.db.dictionary.key(position)], names);
         }
-        self.after_change(position, bytes_before);
+        if purged > 0 {
+            let key = self.db.dictionary.key(position);
+            self.effects.notify_fields(self.number, "hexpired", key, &names);
+            self.tell_of_purge(position);
+        }
+        self.after_change(position, bytes_before, false);
         purged
     }
 }

@@ -15,7 +15,7 @@ use super::observers::{Waiter, Watch};
 use crate::store::Store;
 use crate::store::expiry::deadline::{Clock, Deadline};
 use crate::store::placement::{Placement, ShardId};
-use crate::store::value::{Kind, Typed, Value};
+use crate::store::value::{Typed, Value};
 
 pub struct Keyspace<'a> {
     /// In ascending order of their shards.
@@ -74,6 +74,11 @@ impl<'a> Keyspace<'a> {
             [only] => (only.id == shard || only.duties.is_mirror).then_some(0),
             stores => stores.binary_search_by_key(&shard, |store| store.id).ok(),
         }
+    }
+
+    /// Whether the view has the shard of `key`.
+    pub fn reaches(&self, key: &[u8]) -> bool {
+        self.index_of(self.placement.shard_of(key)).is_some()
     }
 
     /// Whether a key outside the view has been named since the last call.
@@ -204,8 +209,7 @@ impl<'a> Keyspace<'a> {
     pub fn edit_or_create<T: Typed>(&mut self, key: &[u8]) -> Result<Edit<'_, T>, WrongType> {
         let mut place = self.place_of(key);
         let found = place.find(key);
-        let position = found.unwrap_or_else(|| place.add(key, T::default().into()));
-        place.edit(position)
+        place.edit_or_add(key, found)
     }
 
     /// Gives a key a value, whatever it held. An empty collection deletes the key.
@@ -276,10 +280,16 @@ impl<'a> Keyspace<'a> {
         self.place_of(key).db.observers.wait(key, waiter);
     }
 
-    /// The client that has waited longest for what `key` now holds.
-    pub fn first_waiter(&mut self, key: &[u8]) -> Option<Arc<Waiter>> {
-        let kind: Kind = self.peek(key)?.kind();
-        self.place_of(key).db.observers.first_waiter(key, kind)
+    /// Has the commands that wait for `key` run again as the unit ends, though it hasn't changed.
+    pub fn wake(&mut self, key: &[u8]) {
+        self.place_of(key).wake(key);
+    }
+
+    /// The next command, from `place` in the queue of `key` on, that may have something to answer now.
+    pub fn next_waiter(&mut self, key: &[u8], place: &mut usize) -> Option<Arc<Waiter>> {
+        let Place { db, clock, .. } = self.place_of(key);
+        let holds = db.dictionary.find_live(key, clock).map(|at| db.dictionary.value(at).kind());
+        db.observers.next_waiter(key, holds, place)
     }
 }
 

@@ -67,7 +67,7 @@ pub fn check(user: &User, command: &Command, request: Request) -> Result<(), Den
     let keys = command.accesses(request).map(|(key, access)| {
         let mut need = Need::empty();
         need.set(Need::READ, access.contains(Access::READ));
-        need.set(Need::WRITE, access.contains(Access::WRITE));
+        need.set(Need::WRITE, access.intersects(Access::WRITES));
         (key, need)
     });
     user.check(command.id, request.get(1), keys, pubsub::channels_of(command, request))

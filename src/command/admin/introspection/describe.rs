@@ -19,7 +19,7 @@ pub fn info(table: &CommandTable, command: &Command, reply: &mut Reply) {
     reply.integer(command.arity.into());
     let shared = (command.flags & Flags::REDIS).iter_names();
     let mut flags: Vec<_> = shared.map(|(name, _)| name.to_lowercase()).collect();
-    if matches!(command.keys, Keys::Counted { .. } | Keys::FirstAnd(_)) {
+    if matches!(command.keys, Keys::Counted { .. } | Keys::FirstAnd(_) | Keys::Found(_)) {
         flags.push("movablekeys".into());
     }
     statuses(&flags, reply);
@@ -31,17 +31,19 @@ pub fn info(table: &CommandTable, command: &Command, reply: &mut Reply) {
     let specifications = keys::specifications(command);
     reply.set(specifications.len());
     for (place, access) in specifications {
-        key_specification(&place, access, reply);
+        key_specification(&place, access, command.access_of.is_some(), reply);
     }
     let subcommands = table.subcommands(command.name);
     reply.array(subcommands.len());
     subcommands.iter().for_each(|subcommand| info(table, subcommand, reply));
 }
 
-fn key_specification(place: &Place, access: Access, reply: &mut Reply) {
+fn key_specification(place: &Place, access: Access, varies: bool, reply: &mut Reply) {
     reply.map(3);
     reply.bulk("flags");
-    statuses(&keys::flags(access), reply);
+    let mut flags = keys::flags(access);
+    flags.extend(varies.then_some("variable_flags"));
+    statuses(&flags, reply);
     let mut step_of_search = |name: &str, kind: &str, numbers: &[(&str, isize)]| {
         reply.bulk(name);
         reply.map(2);
@@ -58,9 +60,9 @@ fn key_specification(place: &Place, access: Access, reply: &mut Reply) {
             let range = [("lastkey", span), ("keystep", step.cast_signed()), ("limit", 0)];
             step_of_search("find_keys", "range", &range);
         }
-        Place::Counted { count_at } => {
+        Place::Counted { count_at, step } => {
             step_of_search("begin_search", "index", &[("index", count_at.cast_signed())]);
-            let counted = [("keynumidx", 0), ("firstkey", 1), ("keystep", 1)];
+            let counted = [("keynumidx", 0), ("firstkey", 1), ("keystep", step.cast_signed())];
             step_of_search("find_keys", "keynum", &counted);
         }
         Place::Unknown => {

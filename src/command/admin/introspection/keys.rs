@@ -12,6 +12,7 @@ pub enum Place {
     },
     Counted {
         count_at: usize,
+        step: usize,
     },
     /// Only `COMMAND GETKEYS` can tell.
     Unknown,
@@ -29,11 +30,12 @@ pub fn specifications(command: &Command) -> Vec<(Place, Access)> {
         Keys::Range { first, last, .. } if first.cast_signed() == last => vec![single(first)],
         Keys::Range { first, last, step } if leading == others => vec![range(first, last, step)],
         Keys::Range { first, last, step } => vec![single(first), range(first + step, last, step)],
-        Keys::Counted { count_at, destination } => {
-            let counted = (Place::Counted { count_at }, others);
+        Keys::Counted { count_at, step, destination } => {
+            let counted = (Place::Counted { count_at, step }, others);
             destination.then(|| single(1)).into_iter().chain([counted]).collect()
         }
         Keys::FirstAnd(_) => vec![single(1), (Place::Unknown, others)],
+        Keys::Found(_) => vec![(Place::Unknown, others)],
     }
 }
 
@@ -42,16 +44,23 @@ pub fn fixed_range(keys: Keys) -> [isize; 3] {
     match keys {
         Keys::Range { first, last, step } => [first.cast_signed(), last, step.cast_signed()],
         Keys::Counted { destination: true, .. } | Keys::FirstAnd(_) => [1, 1, 1],
-        Keys::Counted { .. } | Keys::None => [0, 0, 0],
+        Keys::Counted { .. } | Keys::Found(_) | Keys::None => [0, 0, 0],
     }
 }
 
-/// Redis tells inserts and deletions from updates. The table has only what access control needs.
 pub fn flags(access: Access) -> Vec<&'static str> {
-    let writes = access.contains(Access::WRITE);
-    let mut flags = vec![if writes { "RW" } else { "RO" }];
-    flags.extend(access.intersects(Access::READ | Access::READ_IF_GET).then_some("access"));
-    flags.extend(writes.then_some("update"));
-    flags.extend(access.contains(Access::READ_IF_GET).then_some("variable_flags"));
-    flags
+    let kind = match (access.contains(Access::BLIND), access.contains(Access::DELETE)) {
+        (true, true) => "RM",
+        (true, false) => "OW",
+        _ if access.intersects(Access::WRITES | Access::REWRITES) => "RW",
+        _ => "RO",
+    };
+    let operations = [
+        (Access::READ, "access"),
+        (Access::UPDATE, "update"),
+        (Access::INSERT, "insert"),
+        (Access::DELETE, "delete"),
+    ];
+    let done = operations.into_iter().filter(|(operation, _)| access.contains(*operation));
+    [kind].into_iter().chain(done.map(|(_, name)| name)).collect()
 }

@@ -41,10 +41,10 @@ pub const FAMILY: Family = Family {
             .doc(FIELDS, "Returns the seconds at which fields expire."),
         Command::write("hgetdel", -5, hgetdel).with(Flags::CONSUMES)
             .fast()
-            .access(Access::READ_WRITE)
+            .access(Access::READ_UPDATE)
             .doc(FIELDS, "Returns the values of fields, and removes them."),
         // With a deadline in the past, it removes the fields.
-        Command::write("hgetex", -5, hgetex).with(Flags::CONSUMES).fast().access(Access::READ_WRITE).doc(
+        Command::write("hgetex", -5, hgetex).with(Flags::CONSUMES).fast().access(Access::READ_UPDATE).doc(
             "key [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST] FIELDS numfields field [field ...]",
             "Returns the values of fields, and changes when they expire.",
         ),

@@ -44,7 +44,7 @@ pub const FAMILY: Family = Family {
         Command::grow("zrangestore", -5, zrangestore)
             .with(Flags::AMPLIFIES)
             .keys(Keys::FIRST_TWO)
-            .access_by_key(Access::WRITE, Access::READ)
+            .access_by_key(Access::UPDATE, Access::READ)
             .doc(
                 "destination source start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count]",
                 "Stores the members in a range of ranks, scores or names.",
