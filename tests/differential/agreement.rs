@@ -14,6 +14,9 @@ use crate::words::FAR_SECOND;
 /// The most that may pass between a step on one server and the same step on the other.
 const LAG_SECONDS: i64 = 300;
 
+/// The key that the peer pops from, in place of the one that a request names.
+pub const COPY: &str = "the copy";
+
 pub enum Verdict {
     Agree,
     Differ,
@@ -46,7 +49,6 @@ impl Inquiry {
         };
         if request.name() == "SPOP" && request.0.len() > 1 {
             // The peer pops from a copy, and the original loses what tombola popped.
-            const COPY: &str = "the copy";
             inquiry.before.push(Request::new([b"COPY", key, COPY.as_bytes()]));
             inquiry.request.0[1] = COPY.into();
             inquiry.after.push(Request::new(["DEL", COPY]));

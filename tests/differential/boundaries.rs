@@ -117,7 +117,13 @@ impl Family {
         };
         let requests = [fill].into_iter().chain(self.writes.iter().flat_map(trial).map(request));
         let steps = requests.map(|request| Step { client: 0, request }).collect();
-        Sequence { resp3: size.is_multiple_of(2), pipeline: 6, scripted: false, steps }
+        Sequence {
+            resp3: size.is_multiple_of(2),
+            pipeline: 6,
+            scripted: false,
+            notified: false,
+            steps,
+        }
     }
 
     fn agrees_on_every_boundary(&self) {

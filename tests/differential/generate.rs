@@ -14,6 +14,8 @@ pub struct Generator {
     rng: StdRng,
     /// The one server that the requests are for, besides tombola. Without it, they are for all.
     peer: Option<Program>,
+    /// A replica must be able to repeat what they do.
+    replicated: bool,
     /// Whether the request being made has enough members to leave the packed form.
     large: bool,
     /// What the last `#` said.
@@ -25,24 +27,24 @@ impl Generator {
     /// Makes requests that have the same effect on every server, and so can be replicated.
     pub fn new(seed: u64) -> Self {
         let (rng, fillers) = (StdRng::seed_from_u64(seed), grammar::fillers().collect());
-        Self { rng, peer: None, large: false, counted: 0, fillers }
+        Self { rng, peer: None, replicated: true, large: false, counted: 0, fillers }
     }
 
     /// Makes requests whose effect on `peer`, if it is defined, is the same as on tombola.
     pub fn against(peer: Program, seed: u64) -> Self {
+        Self { replicated: false, ..Self::for_primary(peer, seed) }
+    }
+
+    /// Makes requests whose effect on `peer` is defined, and the same as on tombola.
+    pub fn for_primary(peer: Program, seed: u64) -> Self {
         Self { peer: Some(peer), ..Self::new(seed) }
     }
 
     fn may_send(&self, request: &Request) -> bool {
         let suits = |peer| may_be_sent_to(peer, request);
-        match self.peer {
-            Some(peer) => suits(peer),
-            None => {
-                suits(Program::Redis8)
-                    && suits(Program::Valkey)
-                    && !exceptions::may_be_undefined(request)
-            }
-        }
+        let suits_all = || suits(Program::Redis8) && suits(Program::Valkey);
+        self.peer.map_or_else(suits_all, suits)
+            && !(self.replicated && exceptions::may_be_undefined(request))
     }
 
     /// About `length` steps: fillers, and then the commands that are `chosen`.
@@ -82,7 +84,7 @@ impl Generator {
             queueing -= queueing.min(1);
         }
         let pipeline = *[1, 7, 1000].choose(&mut self.rng).unwrap();
-        Sequence { resp3: self.rng.random(), pipeline, scripted: false, steps }
+        Sequence { resp3: self.rng.random(), pipeline, scripted: false, notified: false, steps }
     }
 
     fn any(&mut self, usual: &[&'static str], rare: &[&'static str], large_in_8: u32) -> Request {

@@ -1,5 +1,6 @@
 //! Random sequences of commands get the same replies from tombola as from Redis 8.10, which is the
-//! reference, and as from Valkey 9, and leave the same data.
+//! reference, and as from Valkey 9, and leave the same data. Every other one also
+//! causes the same keyspace notifications as in Redis.
 //!
 //! | variable | meaning | default |
 //! |---|---|---|
@@ -11,10 +12,12 @@
 
 mod agreement;
 mod boundaries;
+mod changes;
 mod exceptions;
 mod families;
 mod generate;
 mod grammar;
+mod notifications;
 mod pair;
 mod request;
 mod scripts;
@@ -68,7 +71,10 @@ fn agrees_with(peer: Program, shards: &'static str, scripted: bool) {
     let mut kinds = BTreeSet::new();
     for seed in (first..).take(number("DIFF_SEQUENCES", 150)) {
         let sequence = Generator::against(peer, seed as u64).sequence(length, chosen);
-        let sequence = Sequence { scripted, ..sequence };
+        let mut sequence = Sequence { scripted, ..sequence };
+        if peer == Program::Redis8 && seed % 2 == 0 {
+            notifications::switch_on(&mut sequence);
+        }
         for found in pair.play(&sequence) {
             if kinds.insert(found.kind()) {
                 println!("\nDIFF_SEED={seed}, --shards {shards}, against {peer:?}");

@@ -5,6 +5,7 @@ use std::{fmt, io, iter};
 use crate::agreement::{Inquiry, Verdict, judge, leaves};
 use crate::exceptions;
 use crate::families::FAMILIES;
+use crate::notifications::{self, Listener};
 use crate::request::{Request, Sequence, Step};
 use crate::support::{Client, Program, Server, Value, encode};
 
@@ -82,12 +83,17 @@ impl Pair {
             ours: Side::open(&self.tombola, sequence, sequence.pipeline)?,
             theirs: Side::open(&self.peer, sequence, usize::MAX).unwrap(),
             peer: self.program,
+            in_order: self.shards == "1",
             found: Vec::new(),
         };
-        if game.compare(&sequence.steps)? {
+        let listeners = match sequence.notified {
+            true => Some([Listener::start(&self.tombola)?, Listener::start(&self.peer)?]),
+            false => None,
+        };
+        if game.compare(&sequence.steps, listeners)? {
             let inspection = game.theirs.inspection();
             game.ours.pipeline = usize::MAX;
-            game.compare(&inspection)?;
+            game.compare(&inspection, None)?;
         }
         Ok(game.found)
     }
@@ -97,23 +103,29 @@ struct Game {
     ours: Side,
     theirs: Side,
     peer: Program,
+    in_order: bool,
     found: Vec<Disagreement>,
 }
 
 impl Game {
     /// Returns whether the datasets should still be equal.
-    fn compare(&mut self, steps: &[Step]) -> io::Result<bool> {
+    fn compare(&mut self, steps: &[Step], listeners: Option<[Listener; 2]>) -> io::Result<bool> {
         let (steps, ours): (Vec<_>, Vec<_>) = iter::zip(steps, self.ours.send(steps)?)
             .filter(|(_, ours)| !exceptions::is_unasked(self.peer, ours))
             .unzip();
         let (mut asked, mut places) = (Vec::new(), Vec::new());
-        for (step, ours) in steps.iter().zip(&ours) {
+        for (number, (step, ours)) in steps.iter().zip(&ours).enumerate() {
             let Inquiry { population, before, request, after } = Inquiry::new(&step.request, ours);
-            let first = asked.len();
+            let mark = |number| listeners.as_ref().map(|_| notifications::mark(number));
             let with_client = |request| Step { client: step.client, request };
-            asked.extend(population.into_iter().chain(before).map(with_client));
+            asked.extend(mark(None).map(with_client));
+            let first = asked.len();
+            asked.extend(
+                population.into_iter().chain(before).chain(mark(Some(number))).map(with_client),
+            );
             places.push((first, asked.len()));
-            asked.extend(iter::once(request).chain(after).map(with_client));
+            let aside = mark(None).filter(|_| !after.is_empty());
+            asked.extend(iter::once(request).chain(aside).chain(after).map(with_client));
         }
         let replies = self.theirs.send(&asked).expect("the peer answers");
 
@@ -134,6 +146,15 @@ impl Game {
                 }
             }
         }
+        if let Some([ours, theirs]) = listeners {
+            let requests: Vec<_> = steps.iter().map(|step| &step.request).collect();
+            self.found.extend(notifications::compare(
+                self.in_order,
+                &requests,
+                ours.finish()?,
+                theirs.finish()?,
+            ));
+        }
         Ok(true)
     }
 }
@@ -149,7 +170,7 @@ struct Side {
 impl Side {
     fn open(
         server: &Server,
-        &Sequence { resp3, scripted, .. }: &Sequence,
+        &Sequence { resp3, scripted, notified, .. }: &Sequence,
         pipeline: usize,
     ) -> io::Result<Self> {
         let mut clients = Vec::new();
@@ -159,6 +180,8 @@ impl Side {
             clients.push(client);
         }
         clients[INSPECTOR].check("FLUSHALL", "OK");
+        let events = if notified { notifications::ALL } else { "" };
+        clients[INSPECTOR].check(&format!("CONFIG SET notify-keyspace-events {events}"), "OK");
         Ok(Self { clients, pipeline, resp3, scripted })
     }
 

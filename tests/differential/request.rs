@@ -89,6 +89,8 @@ pub struct Sequence {
     pub pipeline: usize,
     /// Each request that a script can make is made by one.
     pub scripted: bool,
+    /// Keyspace notifications are on, and are compared.
+    pub notified: bool,
     pub steps: Vec<Step>,
 }
 
@@ -96,7 +98,8 @@ impl fmt::Display for Sequence {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (protocol, manner) =
             (2 + u8::from(self.resp3), if self.scripted { ", in scripts" } else { "" });
-        writeln!(f, "RESP{protocol}, pipelines of {}{manner}:", self.pipeline)?;
+        let notified = if self.notified { ", with notifications" } else { "" };
+        writeln!(f, "RESP{protocol}, pipelines of {}{manner}{notified}:", self.pipeline)?;
         self.steps.iter().try_for_each(|step| writeln!(f, "  {}> {}", step.client, step.request))
     }
 }

@@ -87,7 +87,7 @@ fn compare_access(peer: Program) {
             }
             let words = [vec!["COMMAND".into(), "GETKEYSANDFLAGS".into()], request.0.clone()];
             let [ours, theirs] =
-                clients.each_mut().map(|client| access(&client.call_with(words.concat())));
+                clients.each_mut().map(|client| access(peer, &client.call_with(words.concat())));
             if ours != theirs {
                 differences.insert(line, format!("{request}: tombola {ours}, {peer:?} {theirs}\n"));
             }
@@ -96,11 +96,15 @@ fn compare_access(peer: Program) {
     assert!(differences.is_empty(), "{}", differences.into_values().collect::<String>());
 }
 
-/// The keys in a reply to `COMMAND GETKEYSANDFLAGS`, with what an ACL must allow on each.
-fn access(reply: &Value) -> String {
+/// The keys in a reply to `COMMAND GETKEYSANDFLAGS`, with their flags. Where Valkey's differ from
+/// Redis's, they must still call for the same permissions.
+fn access(peer: Program, reply: &Value) -> String {
     let Value::Array(keys) = reply else { return format!("{reply:?}") };
     let describe = |key: &Value| {
         let flags = key.items()[1].texts();
+        if peer == Program::Redis8 {
+            return format!("{:?}{flags:?}", key.items()[0]);
+        }
         let has = |any: &[&str]| flags.iter().any(|flag| any.contains(&flag.as_str()));
         let read = if has(&["access"]) { "R" } else { "" };
         let write = if has(&["insert", "update", "delete"]) { "W" } else { "" };

@@ -1,6 +1,7 @@
 //! What `DRAWPOP` has drawn: copied out of its source, removed there, and added to a destination.
-//! Each step records itself as the plain commands that repeat it.
+//! Each step is recorded and notified as the plain commands that repeat it.
 
+use crate::config::KeyspaceEvents;
 use crate::resp::OwnedRequest;
 use crate::resp::number::Double;
 use crate::store::sorted_set::score_of;
@@ -41,6 +42,7 @@ impl Drawn {
         let members = self.members();
         if keys.peek(key).is_some_and(|value| value.elements() == members.len()) {
             keys.delete(key);
+            keys.notify(KeyspaceEvents::GENERIC, "del", key);
             keys.record(&[b"DEL"], [key]);
             return Ok(());
         }
@@ -49,18 +51,21 @@ impl Drawn {
                 let mut set = keys.edit_or_create::<Set>(key)?;
                 let removed = members.clone().filter(|member| set.remove(member)).count();
                 set.changed(removed);
+                set.notify("srem");
                 b"SREM"
             }
             Source::Hash(_) => {
                 let mut hash = keys.edit_or_create_fields(key, members.clone())?;
                 let removed = members.clone().filter(|field| hash.remove(field)).count();
                 hash.changed(removed);
+                hash.notify_fields("hdel", members.clone());
                 b"HDEL"
             }
             Source::SortedSet => {
                 let mut set = keys.edit_or_create::<SortedSet>(key)?;
                 let removed = members.clone().filter(|member| set.remove(member)).count();
                 set.changed(removed);
+                set.notify("zrem");
                 b"ZREM"
             }
         };
@@ -76,6 +81,7 @@ impl Drawn {
                 let mut set = keys.edit_or_create::<Set>(key)?;
                 let added = records.filter(|&member| set.insert_record(member).is_none()).count();
                 set.changed(added);
+                set.notify("sadd");
             }
             Source::Hash(deadlines) => {
                 let mut hash = keys.edit_or_create_fields(key, self.members())?;
@@ -84,11 +90,20 @@ impl Drawn {
                     hash.set_deadline(position, deadline);
                 }
                 hash.changed(count);
+                hash.notify_fields("hset", self.members());
+                for (field, _) in self.members().zip(deadlines).filter(|(_, at)| at.is_some()) {
+                    hash.notify_fields("hexpire", [field]);
+                }
             }
             Source::SortedSet => {
                 let mut set = keys.edit_or_create::<SortedSet>(key)?;
+                let differs =
+                    self.records.iter().any(|new| set.score(new.key()) != Some(score_of(new)));
                 records.for_each(|record| set.insert_record(record));
                 set.changed(count);
+                if differs {
+                    set.notify("zadd");
+                }
             }
         }
         if keys.effects.is_recording() {

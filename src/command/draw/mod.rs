@@ -39,7 +39,7 @@ pub const FAMILY: Family = Family {
             .with(Flags::COUNTED)
             .category(COLLECTIONS)
             .keys(Keys::FirstAnd(options::destination_at))
-            .access_by_key(Access::READ_UPDATE, Access::UPDATE)
+            .access_by_key(Access::READ_DELETE, Access::UPDATE)
             .doc(
                 "key count [WEIGHTED] [BYSCORE min max] [SEED text] [WITHVALUES] [INTO destination]",
                 "Draws distinct members, and removes them or moves them to another key.",

@@ -15,6 +15,7 @@ pub const FAMILY: Family = Family {
     category: Category::HASH,
     commands: &[
         Command::write("hdel", -3, hdel)
+            .access(Access::DELETE)
             .plain()
             .fast()
             .touches(Touch::Member)
@@ -69,6 +70,7 @@ pub const FAMILY: Family = Family {
             .touches(Touch::Member)
             .doc("key field value [field value ...]", "Sets fields, and counts the new ones."),
         Command::grow("hsetnx", 4, hsetnx)
+            .access(Access::INSERT)
             .fast()
             .doc("key field value", "Sets a field if it is missing."),
         Command::read("hstrlen", 3, hstrlen)
@@ -98,8 +100,9 @@ fn set_fields(command: &str, cx: &mut Context, mut args: Args) -> Result<usize, 
     let key = args.key()?;
     let pairs = args.pairs().ok_or_else(|| Error::arity(command))?;
     let mut hash = cx.keys.edit_or_create_fields(key, pairs.clone().map(|(field, _)| field))?;
-    let added = pairs.filter(|(field, value)| hash.set(field, value, None)).count();
+    let added = pairs.clone().filter(|(field, value)| hash.set(field, value, None)).count();
     hash.changed(args.len() / 2);
+    hash.notify_fields("hset", pairs.map(|(field, _)| field));
     Ok(added)
 }
 
@@ -109,16 +112,24 @@ fn hsetnx(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
     let mut hash = cx.keys.edit_or_create_fields(key, [field].into_iter())?;
     let added = hash.insert(field, value).is_none();
     hash.changed(added.into());
+    hash.notify_fields("hset", [field]);
     reply.flag(added);
     Ok(())
 }
 
 /// `HDEL key field [field ...]`. O(fields).
 fn hdel(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let mut removed = 0;
+    let (mut removed, names_fields) = (0, cx.keys.effects.notifies_fields());
     if let Some(mut hash) = cx.keys.edit_fields(args.key()?, args.iter())? {
-        removed = hash.remove_all(args.iter());
+        let mut names = Vec::new();
+        removed = if names_fields {
+            names.extend(args.iter().filter(|field| hash.remove(field)));
+            names.len()
+        } else {
+            hash.remove_all(args.iter())
+        };
         hash.changed(removed);
+        hash.notify_fields("hdel", names);
     }
     reply.count(removed);
     Ok(())
@@ -156,17 +167,16 @@ fn hstrlen(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error>
 
 /// `HMGET key field [field ...]`. O(fields).
 fn hmget(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    write_values(cx, args.key()?, args, reply)
+    let limit = ReplyLimit::new(cx.config.max_reply_size, reply);
+    write_values(cx.keys.read_fields(args.key()?)?, args, limit, reply)
 }
 
 pub(super) fn write_values(
-    cx: &mut Context,
-    key: &[u8],
+    hash: Option<Fields>,
     fields: Args,
+    limit: ReplyLimit,
     reply: &mut Reply,
 ) -> Result<(), Error> {
-    let limit = ReplyLimit::new(cx.config.max_reply_size, reply);
-    let hash = cx.keys.read_fields(key)?;
     reply.array(fields.len());
     fields.iter().try_for_each(|field| {
         Element::write_optional(hash.and_then(|hash| value_of(hash, field)), reply);
@@ -222,6 +232,7 @@ fn hincrby(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
     let before = before.ok_or(Error::new("ERR hash value is not an integer"))?;
     let after = before.checked_add(increment).ok_or(Error::OVERFLOW)?;
     hash.update(field, itoa::Buffer::new().format(after).as_bytes());
+    hash.notify_fields("hincrby", [field]);
     reply.integer(after);
     Ok(())
 }
@@ -239,7 +250,7 @@ fn hincrbyfloat(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(
         .plus(increment)?
         .to_string();
     // Another machine might round differently, so the record holds the result.
-    expiry::update(cx, key, field, after.as_bytes())?;
+    expiry::update("hincrbyfloat", cx, key, [(field, after.as_bytes())].into_iter())?;
     reply.bulk(after);
     Ok(())
 }

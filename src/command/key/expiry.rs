@@ -179,10 +179,11 @@ fn expire(
 /// Gives an existing key a deadline, or deletes it if that has passed.
 pub(in crate::command) fn expire_at(cx: &mut Context, key: &[u8], deadline: Deadline) {
     if cx.keys.clock.has_passed(deadline) {
-        cx.keys.delete(key);
+        cx.delete_key(key);
         cx.keys.record(&[b"DEL"], [key]);
     } else {
         cx.keys.set_deadline(key, Some(deadline));
+        cx.keys.notify(KeyspaceEvents::GENERIC, "expire", key);
         cx.keys.record(&[b"PEXPIREAT", key], [itoa::Buffer::new().format(deadline.millis())]);
     }
 }
@@ -192,6 +193,7 @@ pub(in crate::command) fn persist(cx: &mut Context, key: &[u8]) -> bool {
     let expiring = cx.keys.deadline(key).flatten().is_some();
     if expiring {
         cx.keys.set_deadline(key, None);
+        cx.keys.notify(KeyspaceEvents::GENERIC, "persist", key);
         cx.keys.record(&[b"PERSIST"], [key]);
     }
     expiring

@@ -8,7 +8,6 @@ use super::admin::introspection::help_for;
 use super::handler::scan::{self, Cursor, Scan};
 use crate::command::prelude::*;
 use crate::resp::OwnedRequest;
-use crate::store::Keyspace;
 use crate::text::glob;
 
 /// A command that reveals nothing of what its keys hold.
@@ -31,10 +30,18 @@ const fn changing(name: &'static str, arity: i32, handler: DataHandler) -> Comma
     Command::write(name, arity, handler).category(Category::KEYSPACE)
 }
 
-const fn renaming(name: &'static str, handler: DataHandler) -> Command {
+const fn deleting(name: &'static str) -> Command {
+    changing(name, -2, del)
+        .plain_if(|request| request.len() == 2)
+        .keys(Keys::ALL)
+        .access(Access::BLIND.union(Access::DELETE))
+        .split(Merge::Sum)
+}
+
+const fn renaming(name: &'static str, handler: DataHandler, to_new_key: Access) -> Command {
     changing(name, 3, handler)
         .keys(Keys::FIRST_TWO)
-        .access_by_key(Access::READ_UPDATE, Access::UPDATE)
+        .access_by_key(Access::READ_DELETE, Access::BLIND.union(to_new_key))
 }
 
 pub const FAMILY: Family = Family {
@@ -46,13 +53,9 @@ pub const FAMILY: Family = Family {
             .with(Flags::AMPLIFIES)
             .with(Flags::DENYOOM)
             .keys(Keys::FIRST_TWO)
-            .access_by_key(Access::READ, Access::UPDATE)
+            .access_by_key(Access::READ, Access::OVERWRITE)
             .doc("source destination [DB database] [REPLACE]", "Copies a value to another key."),
-        changing("del", -2, del)
-            .plain_if(|request| request.len() == 2)
-            .keys(Keys::ALL)
-            .split(Merge::Sum)
-            .doc("key [key ...]", "Deletes keys."),
+        deleting("del").doc("key [key ...]", "Deletes keys."),
         probing("exists", -2, exists)
             .with(Flags::NO_TOUCH)
             .fast()
@@ -80,8 +83,9 @@ pub const FAMILY: Family = Family {
             .keys(Keys::range(2, 2))
             .doc("key", "Returns the seconds since a key was last used, unless the policy is LFU."),
         whole_database("randomkey", 1, randomkey).doc("", "Draws a key uniformly."),
-        renaming("rename", rename).doc("key newkey", "Renames a key, replacing any of that name."),
-        renaming("renamenx", renamenx)
+        renaming("rename", rename, Access::UPDATE)
+            .doc("key newkey", "Renames a key, replacing any of that name."),
+        renaming("renamenx", renamenx, Access::INSERT)
             .fast()
             .doc("key newkey", "Renames a key, if the new name is free."),
         Command::session("scan", -2, scan)
@@ -100,11 +104,8 @@ pub const FAMILY: Family = Family {
             .with(Flags::NO_TOUCH)
             .fast()
             .doc("key", "Names the type of a key's value."),
-        changing("unlink", -2, del)
-            .plain_if(|request| request.len() == 2)
+        deleting("unlink")
             .fast()
-            .keys(Keys::ALL)
-            .split(Merge::Sum)
             .doc("key [key ...]", "The same as `DEL`: both free large values in the background."),
     ],
 };
@@ -113,7 +114,7 @@ const SAME_OBJECT: Error = Error::new("ERR source and destination objects are th
 
 /// `DEL` and `UNLINK`: `key [key ...]`. O(keys).
 fn del(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
-    reply.count(args.iter().filter(|key| cx.keys.delete(key)).count());
+    reply.count(args.iter().filter(|key| cx.delete_key(key)).count());
     Ok(())
 }
 
@@ -160,21 +161,25 @@ fn move_key(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), E
     if db == cx.keys.db {
         return Err(SAME_OBJECT);
     }
-    let free = in_database(cx, db, |keys| keys.peek(key).is_none());
+    let free = in_database(cx, db, |cx| cx.keys.peek(key).is_none());
     reply.flag(free && transfer(cx, key, db, key));
     Ok(())
 }
 
 /// Moves a value and its deadline to `new_key` in database `db`. Returns whether there was one.
 fn transfer(cx: &mut Context, key: &[u8], db: usize, new_key: &[u8]) -> bool {
-    let Some((value, deadline)) = cx.keys.take(key) else { return false };
-    in_database(cx, db, |keys| keys.set(new_key, value, deadline.into()));
+    let Some((value, deadline)) = cx.counted_as(0, |cx| cx.keys.take(key)) else { return false };
+    let is_move = db != cx.keys.db;
+    let (from, to) = if is_move { ("move_from", "move_to") } else { ("rename_from", "rename_to") };
+    let arrival = in_database(cx, db, |cx| cx.replace_key(new_key, value, deadline));
+    cx.keys.notify(KeyspaceEvents::GENERIC, from, key);
+    in_database(cx, db, |cx| arrival.notify(cx, to, new_key));
     true
 }
 
-fn in_database<T>(cx: &mut Context, db: usize, work: impl FnOnce(&mut Keyspace) -> T) -> T {
+fn in_database<T>(cx: &mut Context, db: usize, work: impl FnOnce(&mut Context) -> T) -> T {
     let selected = std::mem::replace(&mut cx.keys.db, db);
-    let result = work(&mut cx.keys);
+    let result = work(cx);
     cx.keys.db = selected;
     result
 }
@@ -193,12 +198,14 @@ fn copy(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error
     if db == cx.keys.db && source == destination {
         return Err(SAME_OBJECT);
     }
-    let free = replace || in_database(cx, db, |keys| keys.peek(destination).is_none());
+    let free = replace || in_database(cx, db, |cx| cx.keys.peek(destination).is_none());
     let value = cx.keys.get(source).filter(|_| free).cloned();
     reply.flag(value.is_some());
     if let Some(value) = value {
         let deadline = cx.keys.deadline(source).flatten();
-        in_database(cx, db, |keys| keys.set(destination, value, deadline.into()));
+        in_database(cx, db, |cx| {
+            cx.replace_key(destination, value, deadline).notify(cx, "copy_to", destination)
+        });
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use crate::store::list::End;
 use crate::store::table::Element;
 
 const fn pushing(name: &'static str, handler: DataHandler) -> Command {
-    Command::grow(name, -3, handler).fast().plain()
+    Command::grow(name, -3, handler).fast().plain().access(Access::INSERT)
 }
 
 pub const FAMILY: Family = Family {
@@ -19,6 +19,7 @@ pub const FAMILY: Family = Family {
     commands: &[
         Command::read("lindex", 3, lindex).doc("key index", "Returns the element at an index."),
         Command::grow("linsert", 5, linsert)
+            .access(Access::INSERT)
             .doc("key BEFORE | AFTER pivot element", "Inserts an element beside another."),
         Command::read("llen", 2, llen)
             .fast()
@@ -35,13 +36,14 @@ pub const FAMILY: Family = Family {
         Command::read("lrange", 4, lrange)
             .with(Flags::BULKY)
             .doc("key start stop", "Lists the elements in a range of indexes."),
-        Command::write("lrem", 4, lrem).doc(
+        Command::write("lrem", 4, lrem).access(Access::DELETE).doc(
             "key count element",
             "Removes copies of an element: from the tail if the count is negative, all if it is 0.",
         ),
         Command::grow("lset", 4, lset)
             .doc("key index element", "Replaces the element at an index."),
         Command::write("ltrim", 4, ltrim)
+            .access(Access::DELETE)
             .doc("key start stop", "Removes the elements outside a range of indexes."),
         pushing("rpush", |cx, args, reply| push(End::Back, cx, args, reply))
             .doc("key element [element ...]", "Adds elements at the tail of a list."),
@@ -70,12 +72,23 @@ fn directed(count: i64) -> (End, usize) {
     (if count < 0 { End::Back } else { End::Front }, size)
 }
 
+#[inline(always)]
+fn push_event(end: End) -> &'static str {
+    if end == End::Front { "lpush" } else { "rpush" }
+}
+
+#[inline(always)]
+fn pop_event(end: End) -> &'static str {
+    if end == End::Front { "lpop" } else { "rpop" }
+}
+
 /// `LPUSH` and `RPUSH`: `key element [element ...]`. O(elements).
 #[inline]
 fn push(end: End, cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let mut list = cx.keys.edit_or_create::<List>(args.key()?)?;
     args.iter().for_each(|element| list.push(end, element));
     list.changed(args.len());
+    list.notify(push_event(end));
     reply.count(list.len());
     Ok(())
 }
@@ -110,6 +123,7 @@ fn lset(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error
     let mut list = cx.keys.edit::<List>(args.key()?)?.ok_or(Error::NO_SUCH_KEY)?;
     let index = position(args.parse()?, list.len()).ok_or(Error::new("ERR index out of range"))?;
     list.set(index, args.bytes()?);
+    list.notify("lset");
     reply.ok();
     Ok(())
 }
@@ -130,14 +144,18 @@ fn lrange(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
 /// `LTRIM key start stop`. O(the blocks removed).
 fn ltrim(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (key, start, stop) = (args.key()?, args.parse()?, args.parse()?);
+    let mut is_idle = false;
     if let Some(mut list) = cx.keys.edit::<List>(key)? {
         let len = list.len();
         let kept = positions(start, stop, len);
         list.trim(End::Back, len - kept.end);
         list.trim(End::Front, kept.start);
-        // As in Redis, a trim that removes nothing still breaks a watch.
+        is_idle = kept.len() == len;
         list.changed((len - kept.len()).max(1));
+        list.notify("ltrim");
     }
+    // As in Redis, a trim that removes nothing breaks a watch and is notified, but is no change.
+    cx.keys.effects.changes -= u64::from(is_idle);
     reply.ok();
     Ok(())
 }
@@ -160,6 +178,7 @@ fn linsert(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
         return Ok(());
     };
     list.insert(index + usize::from(after), element);
+    list.notify("linsert");
     reply.count(list.len());
     Ok(())
 }
@@ -172,6 +191,7 @@ fn lrem(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error
     if let Some(mut list) = cx.keys.edit::<List>(key)? {
         removed = list.remove(end, element, unlimited_if_zero(count));
         list.changed(removed);
+        list.notify("lrem");
     }
     reply.count(removed);
     Ok(())

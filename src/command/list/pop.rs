@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::{pop_event, push_event};
 use crate::command::handler::extended::Extended;
 use crate::command::prelude::*;
 use crate::store::list::End;
@@ -16,13 +17,13 @@ pub(in crate::command) const fn popping(
     arity: i32,
     handler: DataHandler,
 ) -> Command {
-    Command::write(name, arity, handler).access(Access::READ_UPDATE).with(Flags::CONSUMES)
+    Command::write(name, arity, handler).access(Access::READ_DELETE).with(Flags::CONSUMES)
 }
 
 const fn moving(name: &'static str, arity: i32, handler: DataHandler) -> Command {
     Command::grow(name, arity, handler)
         .keys(Keys::FIRST_TWO)
-        .access_by_key(Access::READ_UPDATE, Access::UPDATE)
+        .access_by_key(Access::READ_DELETE, Access::INSERT)
 }
 
 pub const FAMILY: Family = Family {
@@ -156,6 +157,7 @@ fn pop_one(cx: &mut Context, key: &[u8], end: End, reply: &mut Reply) -> Result<
         Some(mut list) => {
             Element::write_optional(list.peek(end), reply);
             list.trim(end, 1);
+            list.notify(pop_event(end));
         }
         None => reply.null(),
     }
@@ -179,6 +181,15 @@ fn pop_many(
     list.elements(end).take(count).for_each(|element| element.write(reply));
     list.trim(end, count);
     list.changed(count);
+    list.notify(pop_event(end));
+    Ok(())
+}
+
+/// Removes `count` elements that have gone to another list.
+fn discard(cx: &mut Context, key: &[u8], end: End, count: usize) -> Result<(), Error> {
+    let mut list = cx.keys.edit_or_create::<List>(key)?;
+    list.trim(end, count);
+    list.notify(pop_event(end));
     Ok(())
 }
 
@@ -279,11 +290,14 @@ fn transfer(
     };
     // Pushing first checks the destination's type before any change, and keeps a list of one
     // that is rotated from losing its deadline.
+    let mut list = cx.keys.edit_or_create::<List>(destination)?;
     match large {
-        Some(large) => cx.keys.edit_or_create::<List>(destination)?.push_large(to, large),
-        None => cx.keys.edit_or_create::<List>(destination)?.push(to, reply.last_bulk(len)),
+        Some(large) => list.push_large(to, large),
+        None => list.push(to, reply.last_bulk(len)),
     }
-    cx.keys.edit_or_create::<List>(source)?.trim(from, 1);
+    list.notify(push_event(to));
+    drop(list);
+    cx.counted_as(0, |cx| discard(cx, source, from, 1))?;
     let side = |end| if end == End::Front { "LEFT" } else { "RIGHT" };
     cx.keys.record(&[b"LMOVE", source, destination], [side(from), side(to)]);
     Ok(())

@@ -1,8 +1,9 @@
 //! Intersections, unions and differences of sets.
 
 use super::write_members;
+use crate::command::handler::operands;
 use crate::command::prelude::*;
-use crate::store::{Expiry, Record, Set, Typed};
+use crate::store::{Record, Set, Typed};
 
 const fn combining(name: &'static str, handler: DataHandler) -> Command {
     Command::read(name, -2, handler).keys(Keys::ALL).with(Flags::BULKY)
@@ -12,7 +13,7 @@ const fn storing(name: &'static str, handler: DataHandler) -> Command {
     Command::grow(name, -3, handler)
         .with(Flags::AMPLIFIES)
         .keys(Keys::ALL)
-        .access_by_key(Access::UPDATE, Access::READ)
+        .access_by_key(Access::OVERWRITE, Access::READ)
 }
 
 pub const FAMILY: Family = Family {
@@ -21,18 +22,20 @@ pub const FAMILY: Family = Family {
     commands: &[
         combining("sdiff", |cx, args, reply| show(difference, cx, args, reply))
             .doc("key [key ...]", "Lists the members of the first set that no other has."),
-        storing("sdiffstore", |cx, args, reply| store(difference, cx, args, reply))
+        storing("sdiffstore", |cx, args, reply| store("sdiffstore", difference, cx, args, reply))
             .doc("destination key [key ...]", "Stores the difference of sets."),
         combining("sinter", |cx, args, reply| show(intersection, cx, args, reply))
             .doc("key [key ...]", "Lists the members that all sets have."),
         Command::read("sintercard", -3, sintercard)
             .keys(Keys::counted(1))
             .doc("numkeys key [key ...] [LIMIT limit]", "Counts the members that all sets have."),
-        storing("sinterstore", |cx, args, reply| store(intersection, cx, args, reply))
-            .doc("destination key [key ...]", "Stores the intersection of sets."),
+        storing("sinterstore", |cx, args, reply| {
+            store("sinterstore", intersection, cx, args, reply)
+        })
+        .doc("destination key [key ...]", "Stores the intersection of sets."),
         combining("sunion", |cx, args, reply| show(union, cx, args, reply))
             .doc("key [key ...]", "Lists the members that any set has."),
-        storing("sunionstore", |cx, args, reply| store(union, cx, args, reply))
+        storing("sunionstore", |cx, args, reply| store("sunionstore", union, cx, args, reply))
             .doc("destination key [key ...]", "Stores the union of sets."),
     ],
 };
@@ -41,10 +44,7 @@ pub const FAMILY: Family = Family {
 type Operands<'a> = Vec<Option<&'a Set>>;
 
 fn operands<'a>(cx: &'a mut Context, keys: Args) -> Result<Operands<'a>, Error> {
-    let values = cx.keys.get_all(keys.iter()).into_iter();
-    values
-        .map(|value| value.map(|value| Set::of(value).ok_or(Error::WRONG_TYPE)).transpose())
-        .collect()
+    operands::operands(cx, keys, |value| Set::of(value).is_some(), |value| value.and_then(Set::of))
 }
 
 fn collect<'a>(members: impl Iterator<Item = Record<'a>>) -> Set {
@@ -103,6 +103,7 @@ fn show(
 
 /// Their `STORE` forms: `destination key [key ...]`.
 fn store(
+    event: &str,
     operation: fn(Operands) -> Set,
     cx: &mut Context,
     mut args: Args,
@@ -111,7 +112,7 @@ fn store(
     let destination = args.key()?;
     let result = operation(operands(cx, args)?);
     reply.count(result.len());
-    cx.keys.set(destination, result, Expiry::Never);
+    cx.store_result(destination, result, event);
     Ok(())
 }
 

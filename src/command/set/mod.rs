@@ -16,6 +16,7 @@ pub const FAMILY: Family = Family {
     category: Category::SET,
     commands: &[
         Command::grow("sadd", -3, sadd)
+            .access(Access::INSERT)
             .plain()
             .fast()
             .touches(Touch::Member)
@@ -38,13 +39,13 @@ pub const FAMILY: Family = Family {
         Command::write("smove", 4, smove)
             .fast()
             .keys(Keys::FIRST_TWO)
-            .access_by_key(Access::READ_UPDATE, Access::UPDATE)
+            .access_by_key(Access::READ_DELETE, Access::INSERT)
             .doc("source destination member", "Moves a member from one set to another."),
         Command::write("spop", -2, spop)
             .with(Flags::CONSUMES)
             .fast()
             .with(Flags::COUNTED)
-            .access(Access::READ_UPDATE)
+            .access(Access::READ_DELETE)
             .touches(Touch::Draw)
             .doc("key [count]", "Draws distinct members uniformly, and removes them."),
         Command::read("srandmember", -2, srandmember)
@@ -55,6 +56,7 @@ pub const FAMILY: Family = Family {
                 "Draws members uniformly: distinct ones, or with repeats if the count is negative.",
             ),
         Command::write("srem", -3, srem)
+            .access(Access::DELETE)
             .plain()
             .fast()
             .touches(Touch::Member)
@@ -70,6 +72,7 @@ fn sadd(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error
     let mut set = cx.keys.edit_or_create::<Set>(args.key()?)?;
     let added = set.add_all(args.iter());
     set.changed(added);
+    set.notify("sadd");
     reply.count(added);
     Ok(())
 }
@@ -80,6 +83,7 @@ fn srem(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error
     if let Some(mut set) = cx.keys.edit::<Set>(args.key()?)? {
         removed = set.remove_all(args.iter());
         set.changed(removed);
+        set.notify("srem");
     }
     reply.count(removed);
     Ok(())
@@ -130,10 +134,14 @@ fn smove(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Erro
     let present = from.contains(member);
     cx.keys.inspect::<Set>(destination)?;
     if present && source != destination {
-        cx.keys.edit_or_create::<Set>(source)?.remove(member);
+        let mut from = cx.keys.edit_or_create::<Set>(source)?;
+        from.remove(member);
+        from.notify("srem");
+        drop(from);
         let mut to = cx.keys.edit_or_create::<Set>(destination)?;
         let added = to.add(member);
         to.changed(added.into());
+        to.notify("sadd");
     }
     reply.flag(present);
     Ok(())
@@ -172,6 +180,7 @@ fn pop_one(cx: &mut Context, key: &[u8], reply: &mut Reply) -> Result<(), Error>
     let (len, shared) = (member.bytes().len(), member.shared());
     member.write(reply);
     set.remove_at(position);
+    set.notify("spop");
     drop(set);
     cx.keys.record(&[b"SREM", key], [shared.as_deref().unwrap_or_else(|| reply.last_bulk(len))]);
     Ok(())
@@ -195,7 +204,7 @@ fn pop_many(cx: &mut Context, key: &[u8], count: usize, reply: &mut Reply) -> Re
         }
     })?;
     if everything {
-        cx.keys.delete(key);
+        cx.remove_all(key, "spop");
         cx.keys.record(&[b"DEL"], [key]);
         return Ok(());
     }
@@ -204,6 +213,7 @@ fn pop_many(cx: &mut Context, key: &[u8], count: usize, reply: &mut Reply) -> Re
     let mut set = cx.keys.edit_or_create::<Set>(key)?;
     set.remove_each_at(&mut drawn);
     set.changed(drawn.len());
+    set.notify("spop");
     drop(set);
     cx.keys.record(&[b"SREM", key], popped.as_request().iter());
     Ok(())

@@ -3,11 +3,12 @@
 
 use std::collections::HashMap;
 
+use crate::command::handler::operands::operands;
 use crate::command::prelude::*;
 use crate::resp::number::parse_double;
 use crate::store::sorted_set::score_of;
 use crate::store::table::Element;
-use crate::store::{Expiry, Record, SortedSet, Table, Value};
+use crate::store::{Record, SortedSet, Table, Value};
 
 const fn combining(name: &'static str, handler: DataHandler) -> Command {
     Command::read(name, -3, handler).keys(Keys::counted(1)).with(Flags::BULKY)
@@ -17,7 +18,7 @@ const fn storing(name: &'static str, handler: DataHandler) -> Command {
     Command::grow(name, -4, handler)
         .with(Flags::AMPLIFIES)
         .keys(Keys::Counted { count_at: 2, step: 1, destination: true })
-        .access_by_key(Access::UPDATE, Access::READ)
+        .access_by_key(Access::OVERWRITE, Access::READ)
 }
 
 const COMBINING: &str = "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
@@ -110,14 +111,17 @@ struct Operand<'a> {
 }
 
 impl<'a> Operand<'a> {
-    fn of(value: Option<&'a Value>) -> Result<Self, Error> {
+    fn fits(value: &Value) -> bool {
+        matches!(value, Value::SortedSet(_) | Value::Set(_))
+    }
+
+    fn of(value: Option<&'a Value>) -> Self {
         let (table, has_scores) = match value {
             Some(Value::SortedSet(set)) => (Some(set.table()), true),
             Some(Value::Set(set)) => (Some(&**set), false),
-            Some(_) => return Err(Error::WRONG_TYPE),
-            None => (None, false),
+            _ => (None, false),
         };
-        Ok(Self { table, has_scores, weight: 1.0 })
+        Self { table, has_scores, weight: 1.0 }
     }
 
     fn len(self) -> usize {
@@ -160,8 +164,7 @@ impl<'a> Query<'a> {
     ) -> Result<Self, Error> {
         let count @ 1.. = args.parse::<i64>()? else { return Err(no_keys(operation, output)) };
         let keys = usize::try_from(count).ok().and_then(|count| args.take(count));
-        let values = cx.keys.get_all(keys.ok_or(Error::SYNTAX)?.iter());
-        let mut operands: Vec<_> = values.into_iter().map(Operand::of).collect::<Result<_, _>>()?;
+        let mut operands = operands(cx, keys.ok_or(Error::SYNTAX)?, Operand::fits, Operand::of)?;
 
         let combines_scores = operation != Operation::Difference && output != Output::Count;
         let (mut aggregate, mut with_scores, mut limit) = (Aggregate::Sum, false, 0);
@@ -290,7 +293,12 @@ fn store(
     let result: SortedSet =
         result.into_iter().map(|(member, score)| (member.bytes(), score)).collect();
     reply.count(result.len());
-    cx.keys.set(destination, result, Expiry::Never);
+    let event = match operation {
+        Operation::Difference => "zdiffstore",
+        Operation::Intersection => "zinterstore",
+        Operation::Union => "zunionstore",
+    };
+    cx.store_result(destination, result, event);
     Ok(())
 }
 

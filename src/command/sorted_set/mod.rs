@@ -48,6 +48,7 @@ pub const FAMILY: Family = Family {
             .fast()
             .doc("key member [WITHSCORE]", "Returns a member's rank, from the lowest score."),
         Command::write("zrem", -3, zrem)
+            .access(Access::DELETE)
             .plain()
             .fast()
             .doc("key member [member ...]", "Removes members from a sorted set."),
@@ -187,6 +188,7 @@ fn zadd(
         Ok(())
     });
     set.changed(added + updated);
+    set.notify(if rules.contains(Rules::INCR) { "zincr" } else { "zadd" });
     applied?;
     if rules.contains(Rules::INCR) {
         write_optional_score(result, reply);
@@ -207,6 +209,7 @@ fn zrem(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error
     if let Some(mut set) = cx.keys.edit::<SortedSet>(args.key()?)? {
         removed = args.iter().filter(|member| set.remove(member)).count();
         set.changed(removed);
+        set.notify("zrem");
     }
     reply.count(removed);
     Ok(())

@@ -86,6 +86,7 @@ fn pop(
         set.remove_rank(rank, |record| write(record, reply));
     }
     set.changed(count);
+    set.notify(if end == End::Min { "zpopmin" } else { "zpopmax" });
     Ok(())
 }
 

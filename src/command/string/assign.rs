@@ -38,13 +38,19 @@ pub fn show(cx: &mut Context, key: &[u8], reply: &mut Reply) -> Result<bool, Err
     Ok(text.is_some())
 }
 
+#[inline(always)]
+fn put(cx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
+    cx.keys.set(key, Str::from_slice(value), expiry);
+    cx.keys.notify(KeyspaceEvents::STRING, "set", key);
+}
+
 /// `SET key value [NX | XX] [GET] [EX | PX | EXAT | PXAT time | KEEPTTL]`. O(1).
 pub fn set(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (key, value) = (args.key()?, args.bytes()?);
     if !args.is_empty() {
         return set_with_options(cx, key, value, args, reply);
     }
-    cx.keys.set(key, Str::from_slice(value), Expiry::Never);
+    put(cx, key, value, Expiry::Never);
     reply.ok();
     Ok(())
 }
@@ -112,12 +118,15 @@ fn positive_deadline(
 /// Sets a string, and records that without conditions and with an absolute deadline.
 fn assign(cx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
     if matches!(expiry, Expiry::At(deadline) if cx.keys.clock.has_passed(deadline)) {
-        if cx.keys.delete(key) {
+        if cx.delete_key(key) {
             cx.keys.record(&[b"DEL"], [key]);
         }
         return;
     }
-    cx.keys.set(key, Str::from_slice(value), expiry);
+    put(cx, key, value, expiry);
+    if let Expiry::At(_) = expiry {
+        cx.keys.notify(KeyspaceEvents::GENERIC, "expire", key);
+    }
     match expiry {
         Expiry::Never => cx.keys.record(&[b"SET", key], [value]),
         Expiry::Keep => cx.keys.record(&[b"SET", key, value], ["KEEPTTL"]),
@@ -154,7 +163,7 @@ pub fn getset(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(),
 /// `MSET key value [key value ...]`. O(keys).
 pub fn mset(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
     let pairs = args.pairs().ok_or_else(|| Error::arity("mset"))?;
-    pairs.for_each(|(key, value)| cx.keys.set(key, Str::from_slice(value), Expiry::Never));
+    pairs.for_each(|(key, value)| put(cx, key, value, Expiry::Never));
     reply.ok();
     Ok(())
 }
@@ -164,7 +173,7 @@ pub fn msetnx(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Err
     let pairs = args.pairs().ok_or_else(|| Error::arity("msetnx"))?;
     let all_missing = pairs.clone().all(|(key, _)| cx.keys.peek(key).is_none());
     if all_missing {
-        pairs.for_each(|(key, value)| cx.keys.set(key, Str::from_slice(value), Expiry::Never));
+        pairs.for_each(|(key, value)| put(cx, key, value, Expiry::Never));
     }
     reply.flag(all_missing);
     Ok(())

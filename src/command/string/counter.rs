@@ -10,10 +10,12 @@ pub fn add(cx: &mut Context, key: &[u8], increment: i64, reply: &mut Reply) -> R
     if let Some(mut counter) = cx.keys.edit::<Str>(key)? {
         let sum = i64::parse(&counter)?.checked_add(increment).ok_or(Error::OVERFLOW)?;
         *counter = text(sum);
+        counter.notify("incrby");
         reply.integer(sum);
         return Ok(());
     }
     cx.keys.set(key, text(increment), Expiry::Never);
+    cx.keys.notify(KeyspaceEvents::STRING, "incrby", key);
     reply.integer(increment);
     Ok(())
 }
@@ -31,7 +33,10 @@ pub fn incrbyfloat(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Resul
     let before = cx.keys.inspect::<Str>(key)?;
     let before = before.map_or(Ok(Extended::ZERO), |text| Extended::parse(text))?;
     let after = before.plus(args.parse()?)?.to_string();
-    cx.keys.set(key, Str::from_slice(after.as_bytes()), Expiry::Keep);
+    let mut counter = cx.keys.edit_or_create::<Str>(key)?;
+    *counter = Str::from_slice(after.as_bytes());
+    counter.notify("incrbyfloat");
+    drop(counter);
     // Another machine might round differently, so the record holds the result.
     cx.keys.record(&[b"SET", key, after.as_bytes()], ["KEEPTTL"]);
     reply.bulk(after);

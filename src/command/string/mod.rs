@@ -14,13 +14,14 @@ const fn exchanging(name: &'static str, arity: i32, handler: DataHandler) -> Com
     Command::grow(name, arity, handler).fast().access(Access::READ_UPDATE)
 }
 
+const CREATE: Access = Access::BLIND.union(Access::INSERT);
 const KEYS_WITH_VALUES: Keys = Keys::Range { first: 1, last: -1, step: 2 };
 
 pub const FAMILY: Family = Family {
     group: "string",
     category: Category::STRING,
     commands: &[
-        Command::grow("append", 3, append).with(Flags::AMPLIFIES).fast().doc("key value", "Adds to the end of a string."),
+        Command::grow("append", 3, append).access(Access::INSERT).with(Flags::AMPLIFIES).fast().doc("key value", "Adds to the end of a string."),
         exchanging("decr", 2, |cx, mut args, reply| add(cx, args.key()?, -1, reply))
             .plain()
             .doc("key", "Subtracts one from an integer."),
@@ -28,7 +29,7 @@ pub const FAMILY: Family = Family {
         Command::read("get", 2, get).fast().touches(Touch::Value).doc("key", "Returns a string."),
         Command::write("getdel", 2, getdel).with(Flags::CONSUMES)
             .fast()
-            .access(Access::READ_UPDATE)
+            .access(Access::READ_DELETE)
             .doc("key", "Returns a string, and deletes its key."),
         Command::write("getex", -2, getex).fast().access(Access::READ_UPDATE).doc(
             "key [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST]",
@@ -48,15 +49,17 @@ pub const FAMILY: Family = Family {
             .fast()
             .keys(Keys::ALL).split(Merge::Concatenate)
             .doc("key [key ...]", "Returns several strings."),
-        Command::grow("mset", -3, mset)
+        Command::grow("mset", -3, mset).access(Access::OVERWRITE)
             .keys(KEYS_WITH_VALUES).split(Merge::Same)
             .doc("key value [key value ...]", "Sets several strings in one step."),
         Command::grow("msetnx", -3, msetnx)
+            .access(CREATE)
             .keys(KEYS_WITH_VALUES)
             .doc("key value [key value ...]", "Sets several strings, if none of the keys exists."),
         Command::grow("psetex", 4, |cx, args, reply| {
             set_expiring("psetex", TimeForm::PX, cx, args, reply)
         })
+        .access(Access::OVERWRITE)
         .doc("key milliseconds value", "Sets a string that expires after some milliseconds."),
         Command::grow("set", -3, set).plain_if(assign::is_plain).access(Access::READ_UPDATE).access_by_options(assign::access).touches(Touch::Value).doc(
             "key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]",
@@ -65,8 +68,10 @@ pub const FAMILY: Family = Family {
         Command::grow("setex", 4, |cx, args, reply| {
             set_expiring("setex", TimeForm::EX, cx, args, reply)
         })
+        .access(Access::OVERWRITE)
         .doc("key seconds value", "Sets a string that expires after some seconds."),
         Command::grow("setnx", 3, msetnx)
+            .access(CREATE)
             .fast()
             .doc("key value", "Sets a string if the key is missing."),
         Command::grow("setrange", 4, setrange).with(Flags::AMPLIFIES)
@@ -89,7 +94,7 @@ fn get(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error>
 fn getdel(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let key = args.key()?;
     if show(cx, key, reply)? {
-        cx.keys.delete(key);
+        cx.delete_key(key);
     }
     Ok(())
 }
@@ -129,7 +134,7 @@ fn getrange(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), E
 fn append(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (key, value) = (args.key()?, args.bytes()?);
     let len = cx.keys.inspect::<Str>(key)?.map_or(0, |text| text.len());
-    write_at(cx, key, len, value, reply)
+    write_at("append", cx, key, len, value, reply)
 }
 
 /// `SETRANGE key offset value`. O(value + padding).
@@ -141,11 +146,12 @@ fn setrange(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), E
         reply.count(len);
         return Ok(());
     }
-    write_at(cx, key, offset, value, reply)
+    write_at("setrange", cx, key, offset, value, reply)
 }
 
 /// Puts `value` at `offset` in a string that grows to hold it, and replies with the new length.
 fn write_at(
+    event: &str,
     cx: &mut Context,
     key: &[u8],
     offset: usize,
@@ -163,6 +169,7 @@ fn write_at(
     let offset = if cx.on_stand_ins { offset.min(STAND_IN_LEN) } else { offset };
     let mut text = cx.keys.edit_or_create::<Str>(key)?;
     text.write_at(offset, value);
+    text.notify(event);
     reply.count(text.len());
     Ok(())
 }

@@ -36,6 +36,10 @@ pub struct Family {
     /// Whether a request is never sent to a peer: it could wait long, take much memory, depend on
     /// the time, or make the two datasets part.
     pub is_avoided: fn(Program, &Request) -> bool,
+    /// Whether a request is left out where keyspace notifications are compared with Redis's.
+    pub notifies_otherwise: fn(&Request) -> bool,
+    /// Whether a request may add another number to `rdb_changes_since_last_save` than in Redis.
+    pub counts_otherwise: fn(&Request) -> bool,
     /// Whether tombola's reply and the peer's agree, although they aren't equal.
     pub excuses: fn(Program, &Request, &Value, &Value) -> bool,
     /// Commands that a peer doesn't have, by their names in the table.
@@ -53,6 +57,8 @@ impl Family {
         keys: &[],
         word: |_, _, _| None,
         is_avoided: |_, _| false,
+        notifies_otherwise: |_| false,
+        counts_otherwise: |_| false,
         excuses: |_, _, _, _| false,
         lacks: |_, _| false,
         excuses_trait: |_, _, _| false,

@@ -5,6 +5,8 @@
 
 mod options;
 
+use smallvec::SmallVec;
+
 use self::options::{Lifetime, Options, condition_and_fields, field_deadline, fields};
 use super::write_values;
 use crate::command::key::expiry::{MISSING, PERSISTENT, TimeForm};
@@ -41,7 +43,7 @@ pub const FAMILY: Family = Family {
             .doc(FIELDS, "Returns the seconds at which fields expire."),
         Command::write("hgetdel", -5, hgetdel).with(Flags::CONSUMES)
             .fast()
-            .access(Access::READ_UPDATE)
+            .access(Access::READ_DELETE)
             .doc(FIELDS, "Returns the values of fields, and removes them."),
         // With a deadline in the past, it removes the fields.
         Command::write("hgetex", -5, hgetex).with(Flags::CONSUMES).fast().access(Access::READ_UPDATE).doc(
@@ -116,11 +118,20 @@ impl Fate {
             }
         }
         hash.changed(reached.len());
+        hash.notify_fields(self.event(), &reached);
         drop(hash);
         if !reached.is_empty() {
             self.record(cx, key, &reached);
         }
         Ok(())
+    }
+
+    fn event(self) -> &'static str {
+        match self {
+            Self::Persist => "hpersist",
+            Self::Expire(_) => "hexpire",
+            Self::Delete => "hdel",
+        }
     }
 
     fn record(self, cx: &mut Context, key: &[u8], fields: &[&[u8]]) {
@@ -137,20 +148,28 @@ impl Fate {
     }
 }
 
-/// Sets a field and keeps its deadline, which is recorded too since `HSET` alone would clear it.
-pub(super) fn update(
+/// Sets fields and keeps their deadlines, which are recorded too since `HSET` alone would clear them.
+pub(super) fn update<'a>(
+    event: &str,
     cx: &mut Context,
     key: &[u8],
-    field: &[u8],
-    value: &[u8],
+    pairs: impl ExactSizeIterator<Item = (&'a [u8], &'a [u8])> + Clone,
 ) -> Result<(), Error> {
-    let mut hash = cx.keys.edit_or_create_fields(key, [field].into_iter())?;
-    let position = hash.update(field, value);
-    let deadline = hash.deadline(position);
+    let names = pairs.clone().map(|(field, _)| field);
+    let mut hash = cx.keys.edit_or_create_fields(key, names.clone())?;
+    let mut deadlines = SmallVec::<[_; 4]>::new();
+    for (field, value) in pairs.clone() {
+        let position = hash.update(field, value);
+        deadlines.push(hash.deadline(position));
+    }
+    hash.changed(names.len());
+    hash.notify_fields(event, names);
     drop(hash);
-    cx.keys.record(&[b"HSET", key], [field, value]);
-    if let Some(deadline) = deadline {
-        Fate::Expire(deadline).record(cx, key, &[field]);
+    for ((field, value), deadline) in pairs.zip(deadlines) {
+        cx.keys.record(&[b"HSET", key], [field, value]);
+        if let Some(deadline) = deadline {
+            Fate::Expire(deadline).record(cx, key, &[field]);
+        }
     }
     Ok(())
 }
@@ -242,7 +261,8 @@ fn hgetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
     if fate == Some(Fate::Delete) {
         return take_values(cx, key, fields, reply);
     }
-    write_values(cx, key, fields, reply)?;
+    let limit = ReplyLimit::new(cx.config.max_reply_size, reply);
+    write_values(cx.keys.inspect_fields(key)?, fields, limit, reply)?;
     let Some(fate) = fate else { return Ok(()) };
     fate.deal(cx, key, fields.iter(), |found| {
         fate != Fate::Persist || found.is_some_and(|(_, deadline)| deadline.is_some())
@@ -254,7 +274,7 @@ fn hgetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
 fn hsetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let key = args.key()?;
     let Options { must_exist, lifetime, fields } = Options::of_hsetex(args, cx.keys.clock)?;
-    let mut pairs = fields.pairs().ok_or(Error::SYNTAX)?;
+    let pairs = fields.pairs().ok_or(Error::SYNTAX)?;
     let names = pairs.clone().map(|(field, _)| field);
     let hash = cx.keys.inspect_fields(key)?;
     let exists = |field| hash.is_some_and(|hash| hash.find(field).is_some());
@@ -263,23 +283,28 @@ fn hsetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
     if !allowed {
         return Ok(());
     }
-    let deadline = match lifetime {
-        Lifetime::Unstated => None,
-        Lifetime::Until(deadline) if cx.keys.clock.has_passed(deadline) => {
-            return Fate::Delete.deal(cx, key, names, |_| true);
-        }
-        Lifetime::Until(deadline) => Some(deadline),
-        Lifetime::Word => {
-            return pairs.try_for_each(|(field, value)| update(cx, key, field, value));
-        }
+    let (deadline, fate) = match lifetime {
+        Lifetime::Unstated => (None, None),
+        Lifetime::Until(deadline) => (Some(deadline), Some(Fate::at(deadline, cx))),
+        Lifetime::Word => return update("hset", cx, key, pairs),
     };
     let mut hash = cx.keys.edit_or_create_fields(key, names.clone())?;
-    pairs.for_each(|(field, value)| _ = hash.set(field, value, deadline));
+    if fate == Some(Fate::Delete) {
+        hash.remove_all(names.clone());
+    } else {
+        pairs.for_each(|(field, value)| _ = hash.set(field, value, deadline));
+    }
     hash.changed(names.len());
+    hash.notify_fields("hset", names.clone());
+    if let Some(fate) = fate {
+        hash.notify_fields(fate.event(), names.clone());
+    }
     drop(hash);
-    cx.keys.record(&[b"HSET", key], fields.iter());
-    if let Some(deadline) = deadline {
-        Fate::Expire(deadline).record(cx, key, &names.collect::<Vec<_>>());
+    if fate != Some(Fate::Delete) {
+        cx.keys.record(&[b"HSET", key], fields.iter());
+    }
+    if let Some(fate) = fate {
+        fate.record(cx, key, &names.collect::<Vec<_>>());
     }
     Ok(())
 }

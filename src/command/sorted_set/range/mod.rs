@@ -10,10 +10,14 @@ use std::ops::Range;
 pub(in crate::command) use self::bounds::{Bounds, By};
 use super::{End, write_scored};
 use crate::command::prelude::*;
-use crate::store::{Expiry, Record, SortedSet};
+use crate::store::{Record, SortedSet};
 
 const fn listing(name: &'static str, handler: DataHandler) -> Command {
     Command::read(name, -4, handler).with(Flags::BULKY)
+}
+
+const fn removing(name: &'static str, handler: DataHandler) -> Command {
+    Command::write(name, 4, handler).access(Access::DELETE)
 }
 
 pub const FAMILY: Family = Family {
@@ -44,16 +48,16 @@ pub const FAMILY: Family = Family {
         Command::grow("zrangestore", -5, zrangestore)
             .with(Flags::AMPLIFIES)
             .keys(Keys::FIRST_TWO)
-            .access_by_key(Access::UPDATE, Access::READ)
+            .access_by_key(Access::OVERWRITE, Access::READ)
             .doc(
                 "destination source start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count]",
                 "Stores the members in a range of ranks, scores or names.",
             ),
-        Command::write("zremrangebylex", 4, |cx, args, reply| remove(By::Member, cx, args, reply))
+        removing("zremrangebylex", |cx, args, reply| remove(By::Member, cx, args, reply))
             .doc("key min max", "Removes the members in a range of names."),
-        Command::write("zremrangebyrank", 4, |cx, args, reply| remove(By::Rank, cx, args, reply))
+        removing("zremrangebyrank", |cx, args, reply| remove(By::Rank, cx, args, reply))
             .doc("key start stop", "Removes the members in a range of ranks."),
-        Command::write("zremrangebyscore", 4, |cx, args, reply| remove(By::Score, cx, args, reply))
+        removing("zremrangebyscore", |cx, args, reply| remove(By::Score, cx, args, reply))
             .doc("key min max", "Removes the members in a range of scores."),
         listing("zrevrange", |cx, args, reply| show(Some((By::Rank, End::Max)), cx, args, reply))
             .doc(
@@ -200,9 +204,9 @@ fn zrangestore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<()
     }
     reply.count(result.len());
     if !ranks.is_empty() {
-        cx.keys.set(destination, result, Expiry::Never);
+        cx.store_result(destination, result, "zrangestore");
         record_by_rank(cx, &[b"ZRANGESTORE", destination, source], ranks);
-    } else if cx.keys.delete(destination) {
+    } else if cx.delete_key(destination) {
         cx.keys.record(&[b"DEL"], [destination]);
     }
     Ok(())
@@ -235,12 +239,18 @@ fn remove(by: By, cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result
     }
     let ranks = bounds.ranks(&set);
     reply.count(ranks.len());
+    let event = match by {
+        By::Rank => "zremrangebyrank",
+        By::Score => "zremrangebyscore",
+        By::Member => "zremrangebylex",
+    };
     if ranks.len() == set.len() {
         drop(set);
-        cx.keys.delete(key);
+        cx.remove_all(key, event);
     } else {
         ranks.clone().rev().for_each(|rank| set.remove_rank(rank, |_| ()));
         set.changed(ranks.len());
+        set.notify(event);
         drop(set);
     }
     if !ranks.is_empty() {
