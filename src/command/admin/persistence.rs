@@ -9,7 +9,7 @@ use crate::config::MaxmemoryPolicy;
 use crate::instance::Barriers;
 use crate::instance::persistence::{Job, Stop};
 use crate::rdb::{Fault, Refusal, dump, value};
-use crate::store::{Deadline, Expiry, Hash, Typed, Value};
+use crate::store::{Deadline, Hash, Typed, Value};
 
 const SAVING: Error = Error::new("ERR Background save already in progress");
 
@@ -33,6 +33,7 @@ pub const FAMILY: Family = Family {
             .category(Category::ADMIN.union(Category::DANGEROUS))
             .doc("", "Returns the Unix time of the last good snapshot."),
         Command::grow("restore", -4, restore)
+            .access(Access::OVERWRITE)
             .with(Flags::AMPLIFIES)
             .category(Category::KEYSPACE.union(Category::DANGEROUS))
             .doc(
@@ -250,7 +251,7 @@ fn restore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
         };
 
     if deadline.is_some_and(|deadline| cx.keys.clock.has_passed(deadline)) {
-        if cx.keys.delete(key) {
+        if cx.delete_key(key) {
             cx.keys.record(&[b"DEL"], [key]);
         }
     } else {
@@ -260,7 +261,7 @@ fn restore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
             .effects
             .is_recording()
             .then(|| dump::seal(value::layout(&restored), |out| value::encode(out, &restored)));
-        cx.keys.set(key, restored, Expiry::from(deadline));
+        cx.replace_key(key, restored, deadline).notify(cx, "restore", key);
         cx.keys.set_usage(key, idle, frequency);
         let at = deadline.map_or(0, Deadline::millis).to_string();
         cx.keys.record(

@@ -87,7 +87,9 @@ fn swapdb(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
         i64::parse(index).ok().and_then(|n| i32::try_from(n).ok()).ok_or(Error::new(error))?;
     }
     let (one, other) = (cx.database(first)?, cx.database(second)?);
-    if one != other {
+    if one == other {
+        cx.keys.effects.changes += 1;
+    } else {
         cx.keys.swap(one, other);
     }
     cx.keys.record(&[b"SWAPDB"], [first, second]);

@@ -13,9 +13,17 @@ const NO_IDLE_TIME: Error = Error::new(
      switching between policies at runtime LRU and LFU data will take some time to adjust.",
 );
 
+/// Looks at a key. If that is missing it counts as a miss, but no notification says so.
+fn unreported<T>(cx: &mut Context, key: &[u8], look: impl FnOnce(&mut Context, &[u8]) -> T) -> T {
+    let notified = std::mem::take(&mut cx.keys.effects.notified);
+    let found = look(cx, key);
+    cx.keys.effects.notified = notified;
+    found
+}
+
 /// `OBJECT FREQ key`. O(1).
 pub fn freq(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    match cx.keys.usage(args.key()?, cx.config) {
+    match unreported(cx, args.key()?, |cx, key| cx.keys.usage(key, cx.config)) {
         Some(_) if !cx.config.maxmemory_policy.is_lfu() => return Err(NO_FREQUENCY),
         Some(usage) => reply.integer(usage.frequency.into()),
         None => reply.null(),
@@ -25,7 +33,7 @@ pub fn freq(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), E
 
 /// `OBJECT IDLETIME key`. O(1).
 pub fn idletime(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    match cx.keys.usage(args.key()?, cx.config) {
+    match unreported(cx, args.key()?, |cx, key| cx.keys.usage(key, cx.config)) {
         Some(_) if cx.config.maxmemory_policy.is_lfu() => return Err(NO_IDLE_TIME),
         Some(usage) => reply.integer(usage.idle / 1000),
         None => reply.null(),
@@ -35,7 +43,8 @@ pub fn idletime(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(
 
 /// `OBJECT ENCODING key`. O(1).
 pub fn encoding(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    reply.optional_bulk(cx.keys.probe(args.key()?).map(|(value, _)| encoding_of(value).as_bytes()));
+    let name = unreported(cx, args.key()?, |cx, key| Some(encoding_of(cx.keys.probe(key)?.0)));
+    reply.optional_bulk(name.map(str::as_bytes));
     Ok(())
 }
 
