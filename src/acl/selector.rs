@@ -157,6 +157,12 @@ impl Selector {
         (self.channels.as_ref()).is_none_or(|channels| channels.iter().any(allows))
     }
 
+    pub(super) fn reads_all_keys(&self) -> bool {
+        let reads_all =
+            |(pattern, need): &(Vec<u8>, Need)| pattern == b"*" && need.contains(Need::READ);
+        self.keys.as_ref().is_none_or(|keys| keys.iter().any(reads_all))
+    }
+
     /// The first of the keys, or else of the channels, that is out of bounds.
     pub(super) fn obstacle<'a>(
         &self,

@@ -177,6 +177,25 @@ impl User {
         Err(Denial { reason, object })
     }
 
+    /// Whether a selector allows command `id` on these keys, and to read any other.
+    pub fn may_read_any_key_with<'a>(
+        &self,
+        id: usize,
+        first_argument: Option<&[u8]>,
+        keys: impl IntoIterator<Item = (&'a [u8], Need)> + Clone,
+    ) -> bool {
+        self.all_selectors().any(|selector| {
+            selector.reads_all_keys()
+                && selector.allows_command(id, first_argument)
+                && selector.obstacle(keys.clone(), []).is_none()
+        })
+    }
+
+    /// Whether any selector has a pattern for `key`.
+    pub fn may_know_of(&self, key: &[u8]) -> bool {
+        self.all_selectors().any(|selector| selector.obstacle([(key, Need::empty())], []).is_none())
+    }
+
     /// Whether any selector lets them use `channel`. A subscriber who no longer may is closed.
     pub fn may_use_channel(&self, channel: Channel) -> bool {
         let mut selectors = self.all_selectors();

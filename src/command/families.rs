@@ -42,6 +42,7 @@ pub const FAMILIES: &[Family] = &[
     admin::configuration::FAMILY,
     admin::introspection::FAMILY,
     admin::info::FAMILY,
+    admin::command_log::FAMILY,
     admin::latency::FAMILY,
     admin::hotkeys::FAMILY,
     admin::persistence::FAMILY,

@@ -32,5 +32,5 @@ pub use self::families::COMMANDS;
 pub use self::handler::args::{Args, Keyword, Parse};
 pub use self::handler::context::{Context, Wait};
 pub use self::handler::error::Error;
-pub use self::handler::session::{Attachment, Blocked, Followup, Session};
+pub use self::handler::session::{Attachment, Blocked, Followup, Modes, Session};
 pub use self::scripting::{add_script, script_arguments};

@@ -13,6 +13,11 @@ impl Config {
         }
     }
 
+    /// Whether `name` is that of a setting whose value may be shown anywhere.
+    pub(crate) fn is_public(name: &[u8]) -> bool {
+        Setting::find(name).is_some_and(|(_, setting)| !setting.secret)
+    }
+
     /// The names that match `pattern`, aliases included, with their values.
     pub(crate) fn matching(&self, pattern: &[u8]) -> Vec<(&'static str, Vec<u8>)> {
         Setting::all_names()

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::syntax::{Host, Named, Syntax, integer, size};
-use super::{Bind, OutputLimit, OutputLimits, SavePoint, TlsVersion};
+use super::{Bind, OutputLimit, OutputLimits, SavePoint, Share, TlsVersion};
 
 const MOST_ADDRESSES: usize = 16;
 
@@ -176,5 +176,28 @@ impl Syntax<Vec<TlsVersion>> for TlsVersions {
 
     fn show(&self, versions: &Vec<TlsVersion>) -> Vec<u8> {
         joined(versions.iter().map(TlsVersion::to_string))
+    }
+}
+
+/// `size` or `percentage%`
+pub struct SizeOrPercentage;
+
+impl Syntax<Share> for SizeOrPercentage {
+    fn parse(&self, text: &[u8], _: &Share) -> Result<Share, String> {
+        let refusal = "argument must be a memory or percent value";
+        let Some(percent) = text.strip_suffix(b"%") else {
+            return Ok(Share::Bytes(size(text).ok_or(refusal)? as usize));
+        };
+        match count(percent).ok_or(refusal)? {
+            percent @ ..=100 => Ok(Share::Percent(percent as u8)),
+            _ => Err("percentage argument must be less or equal to 100".into()),
+        }
+    }
+
+    fn show(&self, share: &Share) -> Vec<u8> {
+        match share {
+            Share::Bytes(bytes) => bytes.to_string().into(),
+            Share::Percent(percent) => format!("{percent}%").into(),
+        }
     }
 }

@@ -92,6 +92,11 @@ settings! {
         /// that long. 0 is no limit.
         "client-output-buffer-limit" => client_output_buffer_limit: OutputLimits = output_limits(),
             ClassLimits, Live;
+        /// How much the buffers of all clients may take together, as a size or a percentage of
+        /// `maxmemory`, or 0 for no limit. Past it, the clients that take most are closed.
+        "maxmemory-clients" => maxmemory_clients: Share = Share::Bytes(0), SizeOrPercentage, Live;
+        /// How many keys are remembered for clients' caches, or 0 for any number.
+        "tracking-table-max-keys" => tracking_table_max_keys: usize = 1_000_000, Number(0, LONG), Live;
         /// A draw, `MGET` or `HMGET` whose reply would pass this size is refused.
         "max-reply-size" => max_reply_size: usize = 512 * MB, Size(1, LONG), Live;
         /// How much memory the data of all shards may take together, or 0 for no limit.
@@ -143,6 +148,20 @@ settings! {
         /// How many entries the slow log keeps.
         "slowlog-max-len" | "commandlog-slow-execution-max-len"
             => slowlog_max_len: usize = 128, Number(0, LONG), Live;
+        /// The size above which a request enters `COMMANDLOG`, or -1 for never.
+        "commandlog-request-larger-than" => commandlog_request_larger_than: i64 = -1,
+            Number(-1, LONG), Live;
+        /// How many such requests it keeps.
+        "commandlog-large-request-max-len" => commandlog_large_request_max_len: usize = 128,
+            Number(0, LONG), Live;
+        /// The size above which a reply enters `COMMANDLOG`, or -1 for never.
+        "commandlog-reply-larger-than" => commandlog_reply_larger_than: i64 = -1,
+            Number(-1, LONG), Live;
+        /// How many such replies it keeps.
+        "commandlog-large-reply-max-len" => commandlog_large_reply_max_len: usize = 128,
+            Number(0, LONG), Live;
+        /// Milliseconds from which `LATENCY` notes an event, or 0 for never.
+        "latency-monitor-threshold" => latency_monitor_threshold: u64 = 0, Number(0, LONG), Live;
         /// Keep a histogram of each command's latency.
         "latency-tracking" => latency_tracking: bool = true, YesNo, Live;
         /// How many entries `ACL LOG` keeps.
@@ -157,6 +176,8 @@ settings! {
         /// The channels that a new user may use: `resetchannels` for none, or `allchannels`.
         "acl-pubsub-default" => acl_pubsub_default: AclPubsubDefault
             = AclPubsubDefault::ResetChannels, Choice, Live;
+        /// Who may send `DEBUG`: `no` one, `local` clients, or with `yes` all.
+        "enable-debug-command" => enable_debug_command: Enabled = Enabled::No, Choice, Startup;
     }
 
     "TLS" {

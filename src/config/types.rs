@@ -97,6 +97,27 @@ named! {
     AppendFsync { Everysec = "everysec", Always = "always", No = "no" }
 }
 
+named! {
+    /// For whom a dangerous command works.
+    Enabled { No = "no", Yes = "yes", Local = "local" }
+}
+
+/// A size that may depend on `maxmemory`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Share {
+    Bytes(usize),
+    Percent(u8),
+}
+
+impl Share {
+    pub fn of(self, maxmemory: usize) -> usize {
+        match self {
+            Self::Bytes(bytes) => bytes,
+            Self::Percent(percent) => maxmemory / 100 * usize::from(percent),
+        }
+    }
+}
+
 /// An address to listen on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Bind {

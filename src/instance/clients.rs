@@ -11,7 +11,9 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::Notify;
 use tracing::warn;
 
-use super::stats::Stats;
+use super::observers::Observers;
+use super::stats::{Counter, Stats};
+use super::tracking::TrackingMode;
 use crate::resp::Protocol;
 
 bitflags::bitflags! {
@@ -62,11 +64,58 @@ pub struct Profile {
     pub protocol: Protocol,
     /// How many commands are queued, inside `MULTI`.
     pub queued: Option<usize>,
-    pub watched_keys: usize,
+    /// The [fingerprints](Profile::fingerprint) of the keys that it watches.
+    pub watched: Vec<u64>,
     pub channels: usize,
     pub patterns: usize,
     pub shard_channels: usize,
     pub blocked: bool,
+    /// While it is blocked: the keys that it waits for, whether it minds their deletion, and whether
+    /// it will give up.
+    pub awaited: Vec<u64>,
+    pub needs_keys: bool,
+    pub has_timeout: bool,
+    pub tracking: Option<TrackingMode>,
+    pub is_monitor: bool,
+    pub no_evict: bool,
+    pub no_touch: bool,
+    /// It follows `REDIRECT` from a replica to the primary, unless it `reads_replicas`.
+    pub follows_redirects: bool,
+    pub reads_replicas: bool,
+    /// The worker that serves it.
+    pub worker: usize,
+}
+
+impl Profile {
+    /// Tells keys apart well enough to count them.
+    pub fn fingerprint(db: usize, key: &[u8]) -> u64 {
+        ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one((db, key))
+    }
+}
+
+/// How `CLIENT UNBLOCK` ends a wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unblock {
+    Timeout,
+    Error,
+}
+
+impl Unblock {
+    pub const ERROR: &[u8] = b"UNBLOCKED client unblocked via CLIENT UNBLOCK";
+}
+
+/// Ends a wait, and says whether that was still going on.
+type Interrupt = Box<dyn FnOnce(Unblock) -> bool + Send>;
+
+/// Only the client's connection raises these.
+#[derive(Default)]
+pub struct Traffic {
+    pub bytes_received: Counter,
+    pub bytes_sent: Counter,
+    pub reads: Counter,
+    pub requests: Counter,
+    /// The most output that has had to wait for the socket.
+    pub most_unsent: Counter,
 }
 
 pub struct Client {
@@ -83,6 +132,8 @@ pub struct Client {
     pub output_bytes: AtomicUsize,
     /// The offset of the replication stream after its last write.
     pub write_offset: Arc<AtomicU64>,
+    pub traffic: Traffic,
+    interrupt: Mutex<Option<Interrupt>>,
     signals: AtomicU8,
     waker: Mutex<Option<Waker>>,
     messages: Mutex<Vec<u8>>,
@@ -131,6 +182,22 @@ impl Client {
         .await;
     }
 
+    /// Says how to end the wait that it is about to begin.
+    pub fn on_unblock(&self, interrupt: impl FnOnce(Unblock) -> bool + Send + 'static) {
+        *self.interrupt.lock() = Some(Box::new(interrupt));
+    }
+
+    /// Returns whether it was waiting.
+    pub fn unblock(&self, how: Unblock) -> bool {
+        let interrupt = self.interrupt.lock().take();
+        interrupt.is_some_and(|interrupt| interrupt(how))
+    }
+
+    /// What its input and output take.
+    pub fn buffered(&self) -> usize {
+        self.input_bytes.load(Ordering::Relaxed) + self.unsent()
+    }
+
     /// Queues an encoded message that answers no request.
     pub fn push(&self, message: &[u8]) {
         self.messages.lock().extend_from_slice(message);
@@ -152,6 +219,8 @@ impl Client {
 pub struct Clients {
     by_id: Mutex<BTreeMap<u64, Arc<Client>>>,
     last_id: AtomicU64,
+    /// How many have `no_touch`.
+    not_touching: Mutex<usize>,
     left: Notify,
     /// Rung for housekeeping when a client is new.
     pub joined: Notify,
@@ -199,6 +268,8 @@ impl Clients {
             input_bytes: 0.into(),
             output_bytes: 0.into(),
             write_offset: Arc::default(),
+            traffic: Traffic::default(),
+            interrupt: Mutex::default(),
             signals: 0.into(),
             waker: Mutex::default(),
             messages: Mutex::default(),
@@ -206,6 +277,14 @@ impl Clients {
         self.by_id.lock().insert(client.id, client.clone());
         self.joined.notify_one();
         client
+    }
+
+    pub fn set_no_touch(&self, client: &Client, is_on: bool, stats: &Stats) {
+        if std::mem::replace(&mut client.profile.lock().no_touch, is_on) != is_on {
+            let mut count = self.not_touching.lock();
+            *count = if is_on { *count + 1 } else { *count - 1 };
+            stats.observers.set(Observers::NO_TOUCH, *count > 0);
+        }
     }
 
     pub fn remove(&self, client: &Client) {

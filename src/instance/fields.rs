@@ -47,7 +47,7 @@ pub fn clients(instance: &Instance) -> Fields {
         connected += usize::from(profile.kind != ClientKind::Replica);
         blocked += usize::from(profile.blocked);
         subscribed += usize::from(profile.kind == ClientKind::PubSub);
-        watching += usize::from(profile.watched_keys > 0);
+        watching += usize::from(!profile.watched.is_empty());
     }
     fields! {
         "connected_clients" => connected,

@@ -5,11 +5,13 @@
 //! them, chosen at random before it starts, is also timed alone, and stands for all in the histogram.
 //! So the totals are exact, and the percentiles are those of a fair sample.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::hotkeys::recorder::Cost;
 use super::stats::{LATENCY_BUCKETS, WorkerStats};
-use super::{Client, Instance};
+use super::tracking::Scope;
+use super::{Client, Instance, Observers};
 use crate::config::Config;
-use crate::resp::Request;
 
 const LONGEST_RUN: usize = 16;
 
@@ -33,14 +35,12 @@ pub struct Meter<'a> {
     pub instance: &'a Instance,
     pub stats: &'a WorkerStats,
     pub config: &'a Config,
-    client: Option<&'a Client>,
+    pub client: Option<&'a Client>,
     /// When the last command ended, in the clock's own units.
     pub mark: u64,
     run: Run,
-    /// No runs are made while the slow log or `HOTKEYS` might want the time of each command.
-    times_each: bool,
-    /// `HOTKEYS` was tracking when the batch began.
-    is_tracking: bool,
+    /// Those of this batch. No runs are made while any of them looks at each command.
+    pub observers: Observers,
 }
 
 impl<'a> Meter<'a> {
@@ -51,20 +51,17 @@ impl<'a> Meter<'a> {
         config: &'a Config,
         client: Option<&'a Client>,
     ) -> Self {
-        let is_tracking = instance.hotkeys.is_active();
-        let times_each = is_tracking || (0..1000).contains(&config.slowlog_log_slower_than);
+        let mut observers = instance.stats.observers.get();
+        if !observers.is_empty() {
+            observers = narrowed(observers, client);
+        }
         let mark = instance.stats.clock.raw();
-        Self { instance, stats, config, client, mark, run: Run::default(), times_each, is_tracking }
+        Self { instance, stats, config, client, mark, run: Run::default(), observers }
     }
 
-    #[inline(always)]
-    pub fn is_tracking(&self) -> bool {
-        self.is_tracking
-    }
-
-    /// For the batch in which tracking starts.
-    pub fn start_tracking(&mut self) {
-        (self.is_tracking, self.times_each) = (true, true);
+    /// For the rest of a transaction, after a command that has switched an observer on or off.
+    pub fn review_observers(&mut self) {
+        self.observers = narrowed(self.instance.stats.observers.get(), self.client);
     }
 
     /// Whether the command that has just run is part of a run. If there is none, it starts one with
@@ -77,7 +74,8 @@ impl<'a> Meter<'a> {
             }
             self.close_run();
         }
-        let len = 1 + if self.times_each { 0 } else { recurrences(LONGEST_RUN - 1) };
+        let times_each = self.observers.intersects(Observers::OF_COMMANDS.union(Observers::TIMES));
+        let len = 1 + if times_each { 0 } else { recurrences(LONGEST_RUN - 1) };
         if len > 1 {
             // The low bits of a clock from before the first call are random enough.
             let random = self.mark.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
@@ -136,8 +134,7 @@ impl<'a> Meter<'a> {
 
     #[inline(always)]
     fn if_slow(&self, micros: u64) -> Option<u64> {
-        // A negative threshold becomes one that nothing reaches.
-        (micros >= self.config.slowlog_log_slower_than.cast_unsigned()).then_some(micros)
+        (micros >= self.instance.slow_from.load(Relaxed)).then_some(micros)
     }
 
     /// Moves the mark to now, and returns the nanoseconds since the mark `started`.
@@ -169,7 +166,7 @@ impl<'a> Meter<'a> {
         }
         drop(recorder);
         instance.hotkeys.expire(&instance.stats);
-        self.is_tracking = false;
+        self.observers -= Observers::HOTKEYS;
         self.lap(started);
     }
 
@@ -178,18 +175,18 @@ impl<'a> Meter<'a> {
         self.stats.commands[id].failed.add(1);
         self.instance.stats.count_error(error);
     }
+}
 
-    /// Puts a request in the slow log, hiding all but its first `shown` words.
-    #[cold]
-    pub fn log_slow(&self, request: Request, shown: usize, micros: u64) {
-        self.instance.slowlog.record(
-            request,
-            shown,
-            micros,
-            self.client,
-            self.config.slowlog_max_len,
-        );
+/// Those of the server's observers that concern a batch of `client`.
+#[cold]
+fn narrowed(mut observers: Observers, client: Option<&Client>) -> Observers {
+    if observers.intersects(Observers::CACHES | Observers::NO_TOUCH) {
+        let profile = client.map(|client| client.profile.lock());
+        let mode = profile.as_ref().and_then(|profile| profile.tracking.as_ref());
+        observers.set(Observers::READS, mode.is_some_and(|mode| mode.scope != Scope::Broadcast));
+        observers.set(Observers::NO_TOUCH, profile.is_some_and(|profile| profile.no_touch));
     }
+    observers
 }
 
 #[cfg(test)]

@@ -4,26 +4,33 @@
 
 mod busy;
 pub mod clients;
+pub mod command_log;
 mod cpu;
 pub mod fields;
 pub mod hotkeys;
 mod id;
+pub mod latency;
 mod memory;
 mod meter;
+mod monitors;
+mod observers;
+mod pause;
 pub mod persistence;
 pub mod pubsub;
 pub mod replication;
 pub mod report;
 mod scripts;
 mod shared_keys;
-pub mod slowlog;
 mod state;
 pub mod stats;
+pub mod tracking;
 
 pub use self::busy::Registration;
-pub use self::clients::{Client, ClientKind, Clients, Endpoints, Signals};
+pub use self::clients::{Client, ClientKind, Clients, Endpoints, Signals, Unblock};
 pub use self::id::random_id;
 pub use self::meter::Meter;
+pub use self::observers::Observers;
+pub use self::pause::Pauser;
 pub use self::pubsub::Subscriptions;
 pub use self::scripts::{Running, Stopping};
 pub use self::shared_keys::{SharedKey, UnplannedWrites};

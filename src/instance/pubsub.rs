@@ -186,18 +186,25 @@ impl Delivery<'_> {
             let protocol = client.profile.lock().protocol;
             let message =
                 encodings[protocol as usize].get_or_insert_with(|| encode(protocol, words));
-            let unsent = client.unsent() + message.len();
+            self.offer(client, message.as_bytes());
             count += 1;
-            if self.limit.hard > 0 && unsent > self.limit.hard {
-                client.close_for_output(self.stats);
-                continue;
-            }
-            client.push(message.as_bytes());
-            if self.limit.soft > 0 && unsent > self.limit.soft {
-                self.clients.backlog.notify_one();
-            }
         }
         count
+    }
+
+    /// Queues an encoded message, or closes the client if that would pass its limit.
+    pub fn offer(&self, client: &Client, message: &[u8]) {
+        if client.is_killed() {
+            return;
+        }
+        let unsent = client.unsent() + message.len();
+        if self.limit.hard > 0 && unsent > self.limit.hard {
+            return client.close_for_output(self.stats);
+        }
+        client.push(message);
+        if self.limit.soft > 0 && unsent > self.limit.soft {
+            self.clients.backlog.notify_one();
+        }
     }
 }
 

@@ -2,37 +2,53 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, AtomicUsize, Ordering};
 
 use arc_swap::{ArcSwap, Guard};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::clients::Clients;
+use super::command_log::CommandLogs;
 use super::hotkeys::tracker::Tracker;
 use super::id::random_id;
+use super::latency::LatencyEvents;
+use super::monitors::Monitors;
+use super::observers::Observers;
+use super::pause::Pauses;
 use super::persistence::Persistence;
 use super::pubsub::{Delivery, PubSub};
 use super::replication::Replication;
 use super::scripts::Scripts;
 use super::shared_keys::SharedKeys;
-use super::slowlog::SlowLog;
 use super::stats::Stats;
+use super::tracking::Tracking;
 use crate::acl::{self, Users};
-use crate::config::Config;
+use crate::config::{Config, KeyspaceEvents, OutputLimit};
 use crate::journal::Journal;
 use crate::store::{Message, Millis, now};
 
 bitflags::bitflags! {
-    /// States of the server in which some commands are refused.
+    /// States of the server in which some commands are refused, held back or planned with care.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-    pub struct Barriers: u8 {
+    pub struct Barriers: u16 {
         const SAVE_FAILED = 1;
         const LOG_FAILING = 2;
         const REPLICA = 4;
         const PRIMARY_DOWN = 8;
         /// A script has run for longer than `busy-reply-threshold`.
         const BUSY = 16;
+        /// `min-replicas-to-write` is set.
+        const NEEDS_REPLICAS = 32;
+        const WRITES_PAUSED = 64;
+        const READS_PAUSED = 128;
+        const PAUSED = Self::WRITES_PAUSED.bits() | Self::READS_PAUSED.bits();
+        /// With these, somebody sees in which order the calls of one batch run.
+        const MONITORED = 256;
+        const WRITES_NOTIFIED = 512;
+        const MISSES_NOTIFIED = 1024;
+        const OBSERVED =
+            Self::MONITORED.bits() | Self::WRITES_NOTIFIED.bits() | Self::MISSES_NOTIFIED.bits();
     }
 }
 
@@ -43,7 +59,7 @@ pub struct Instance {
     generation: AtomicU64,
     /// Its lock puts changes in one order, and its receivers hear of them.
     reconfigured: watch::Sender<()>,
-    barriers: AtomicU8,
+    barriers: AtomicU16,
     /// Bytes under the memory limit that are promised to work in progress.
     pub(super) reserved: AtomicUsize,
     /// While eviction catches up: the size up to which writes go on. Otherwise 0.
@@ -56,7 +72,15 @@ pub struct Instance {
     pub pubsub: PubSub,
     pub scripts: Scripts,
     pub stats: Stats,
-    pub slowlog: SlowLog,
+    /// The microseconds from which a command is of interest to the slow log or to `LATENCY`.
+    pub(super) slow_from: AtomicU64,
+    pub command_logs: CommandLogs,
+    pub latency: LatencyEvents,
+    pub(super) monitors: Monitors,
+    pub(super) pauses: Pauses,
+    pub tracking: Tracking,
+    /// `DEBUG SET-ACTIVE-EXPIRE`.
+    purges_expired: AtomicBool,
     pub hotkeys: Tracker,
     pub acl_log: Mutex<acl::Log>,
     /// Where the server listens for plain TCP.
@@ -72,7 +96,7 @@ impl Instance {
         commands: Vec<&'static str>,
         addresses: Vec<SocketAddr>,
     ) -> Self {
-        Self {
+        let instance = Self {
             stats: Stats::new(config.shards, commands),
             journal: Journal::new(config.shards),
             shared_keys: SharedKeys::new(config.shards),
@@ -82,19 +106,47 @@ impl Instance {
             users: ArcSwap::from_pointee(users),
             generation: AtomicU64::new(0),
             reconfigured: watch::Sender::new(()),
-            barriers: AtomicU8::new(0),
+            barriers: AtomicU16::new(0),
             persistence: Persistence::default(),
             replication: Replication::default(),
             clients: Clients::default(),
             pubsub: PubSub::default(),
             scripts: Scripts::default(),
-            slowlog: SlowLog::default(),
+            slow_from: AtomicU64::new(0),
+            command_logs: CommandLogs::default(),
+            latency: LatencyEvents::default(),
+            monitors: Monitors::default(),
+            pauses: Pauses::default(),
+            tracking: Tracking::default(),
+            purges_expired: AtomicBool::new(true),
             hotkeys: Tracker::default(),
             acl_log: Mutex::default(),
             addresses,
             run_id: random_id(),
             started: now(),
-        }
+        };
+        instance.derive_from_settings();
+        instance
+    }
+
+    /// Sums up the settings that every batch would otherwise have to look at.
+    fn derive_from_settings(&self) {
+        let (config, observers) = (self.config(), &self.stats.observers);
+        let (events, miss) = (config.notify_keyspace_events, KeyspaceEvents::MISS);
+        // What expiry and eviction remove has no place in a client's order.
+        let of_writes =
+            !(KeyspaceEvents::CHANNELS | KeyspaceEvents::EXPIRED | KeyspaceEvents::EVICTED | miss);
+        self.set_barrier(Barriers::WRITES_NOTIFIED, events.publishes(of_writes));
+        self.set_barrier(Barriers::MISSES_NOTIFIED, events.publishes(miss));
+        self.set_barrier(Barriers::NEEDS_REPLICAS, config.min_replicas_to_write > 0);
+        // A threshold that is off becomes one that nothing reaches.
+        let of_latency = Some(config.latency_monitor_threshold).filter(|&millis| millis > 0);
+        let of_latency = of_latency.map_or(u64::MAX, |millis| millis.saturating_mul(1000));
+        let slow_from = config.slowlog_log_slower_than.cast_unsigned().min(of_latency);
+        self.slow_from.store(slow_from, Ordering::Relaxed);
+        observers.set(Observers::TIMES, slow_from < 1000);
+        let sizes = [config.commandlog_request_larger_than, config.commandlog_reply_larger_than];
+        observers.set(Observers::SIZES, sizes.iter().any(|&size| size >= 0));
     }
 
     /// The current settings. Hold the guard briefly, or clone the `Arc` in it.
@@ -125,11 +177,24 @@ impl Instance {
         }
     }
 
+    /// Whether expired entries are purged without anybody naming them.
+    #[inline]
+    pub fn purges_expired(&self) -> bool {
+        self.purges_expired.load(Ordering::Relaxed)
+    }
+
+    pub fn set_purges_expired(&self, is_on: bool) {
+        self.purges_expired.store(is_on, Ordering::Relaxed);
+    }
+
     /// Delivers messages with no others between them. Returns how many subscriptions took one.
     pub fn publish<'m>(&self, messages: impl IntoIterator<Item = &'m Message>) -> usize {
         let limit = self.config().client_output_buffer_limit.pubsub;
-        self.pubsub
-            .publish(messages, Delivery { limit, clients: &self.clients, stats: &self.stats })
+        self.pubsub.publish(messages, self.delivery(limit))
+    }
+
+    pub(super) fn delivery(&self, limit: OutputLimit) -> Delivery<'_> {
+        Delivery { limit, clients: &self.clients, stats: &self.stats }
     }
 
     /// Changes the settings and the users in one step, or neither if `change` fails.
@@ -145,6 +210,7 @@ impl Instance {
             if changed {
                 self.config.store(Arc::new(config));
                 self.users.store(Arc::new(users));
+                self.derive_from_settings();
                 self.journal.configure(|| self.config());
                 self.generation.fetch_add(1, Ordering::Release);
             }

@@ -28,6 +28,11 @@ pub struct LogQueue {
     pub(super) is_dirty: bool,
     pub(super) always: bool,
     pub(super) closing: bool,
+    /// How many bytes of commands it has been given, how many of them are synced, and how many
+    /// somebody wants to be.
+    pub(super) appended: u64,
+    pub(super) synced: u64,
+    pub(super) sync_wanted: u64,
     _listening: Listening,
 }
 
@@ -39,6 +44,7 @@ pub struct Piece {
 }
 
 /// What the writer takes in one go.
+#[derive(Default)]
 pub struct Work {
     pub pieces: VecDeque<Piece>,
     /// The tickets that it covers.
@@ -46,6 +52,9 @@ pub struct Work {
     /// Replies wait until it is synced.
     pub always: bool,
     pub closing: bool,
+    /// How many bytes of commands there have been with these.
+    pub appended: u64,
+    pub is_sync_wanted: bool,
 }
 
 impl LogQueue {
@@ -60,11 +69,15 @@ impl LogQueue {
             is_dirty: false,
             always: false,
             closing: false,
+            appended: 0,
+            synced: 0,
+            sync_wanted: 0,
             _listening: listening,
         }
     }
 
     pub(super) fn append(&mut self, bytes: &[u8]) {
+        self.appended += bytes.len() as u64;
         match self.pieces.back_mut() {
             Some(piece) => piece.commands.extend_from_slice(bytes),
             None => self.pieces.push_back(Piece { file: None, commands: bytes.to_vec() }),

@@ -53,14 +53,21 @@ pub struct Replica {
 struct Report {
     /// How much of the stream it has applied. Until it says so, it may not have its snapshot.
     applied: Option<u64>,
+    /// How much its own log has synced, if it has one.
+    synced: Option<u64>,
     last_heard: Millis,
 }
 
 impl Replica {
     /// Notes a sign of life, and how far the replica is if it has said so.
-    pub fn heard(&self, applied: Option<u64>) {
+    pub fn heard(&self, applied: Option<u64>, synced: Option<u64>) {
         let mut report = self.report.lock();
-        *report = Report { applied: report.applied.max(applied), last_heard: now() };
+        let (applied, synced) = (report.applied.max(applied), report.synced.max(synced));
+        *report = Report { applied, synced, last_heard: now() };
+    }
+
+    pub fn synced(&self) -> Option<u64> {
+        self.report.lock().synced
     }
 
     pub fn applied(&self) -> Option<u64> {
@@ -200,7 +207,7 @@ impl Backlog {
             port,
             reports,
             sent: offset.into(),
-            report: Mutex::new(Report { applied: None, last_heard: now() }),
+            report: Mutex::new(Report { applied: None, synced: None, last_heard: now() }),
             overflowed: false.into(),
             online: false.into(),
             more: Notify::new(),

@@ -1,9 +1,10 @@
 //! Replies' wait for the log, and the hand-over to whoever writes it.
 
-use std::collections::VecDeque;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
+
+use tokio::sync::futures::Notified;
 
 use super::aof_queue::{LogQueue, LogWriter, Work};
 use super::mark::Mark;
@@ -51,6 +52,36 @@ impl Journal {
                 progress.await;
             }
         }
+    }
+
+    /// A place in the log, after all that has been passed on.
+    pub fn logged(&self) -> u64 {
+        self.tail().log.as_ref().map_or(0, |log| log.appended)
+    }
+
+    /// Whether the log is synced up to a place. One of an earlier log counts as this one's end.
+    pub fn is_synced(&self, logged: u64) -> bool {
+        self.tail().log.as_ref().is_some_and(|log| log.synced >= logged.min(log.appended))
+    }
+
+    /// Has the log synced up to a place, whatever `appendfsync` says.
+    pub fn ask_for_sync(&self, logged: u64) {
+        self.tell_log_thread(|log| {
+            log.sync_wanted = log.sync_wanted.max(logged.min(log.appended));
+            log.urgent |= log.sync_wanted > log.synced;
+        });
+    }
+
+    pub fn next_sync(&self) -> Notified<'_> {
+        self.synced.notified()
+    }
+
+    /// For the writer.
+    pub fn log_synced(&self, appended: u64) {
+        if let Some(log) = &mut self.tail().log {
+            log.synced = appended;
+        }
+        self.synced.notify_waiters();
     }
 
     /// Takes on the settings. They are read under the journal's lock, so that the latest win.
@@ -147,8 +178,15 @@ impl Journal {
 fn take_work(tail: &mut JournalTail) -> Work {
     let mark = tail.end();
     let Some(log) = &mut tail.log else {
-        return Work { pieces: VecDeque::new(), mark, always: true, closing: true };
+        return Work { mark, always: true, closing: true, ..Work::default() };
     };
     log.writing = true;
-    Work { pieces: std::mem::take(&mut log.pieces), mark, always: log.always, closing: log.closing }
+    Work {
+        pieces: std::mem::take(&mut log.pieces),
+        mark,
+        always: log.always,
+        closing: log.closing,
+        appended: log.appended,
+        is_sync_wanted: log.sync_wanted > log.synced,
+    }
 }

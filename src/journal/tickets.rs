@@ -23,6 +23,7 @@ pub struct Journal {
     pub(super) log_bell: Condvar,
     /// Wakes those who wait for tickets to be passed on, or to become safe.
     pub(super) progress: Notify,
+    pub(super) synced: Notify,
 }
 
 /// Some work's place in the journal. If it writes, it must be handed in, or later work on its
@@ -44,6 +45,7 @@ impl Journal {
             tail: CachePadded::new(Mutex::new(JournalTail::new(shards))),
             log_bell: Condvar::new(),
             progress: Notify::new(),
+            synced: Notify::new(),
         }
     }
 

@@ -16,6 +16,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use super::send_queue::{SendQueue, Sender};
 use crate::command::plan::Batch;
 use crate::instance::WorkerStats;
+use crate::instance::clients::Traffic;
 use crate::resp::Reply;
 use crate::transport::stream::Stream;
 
@@ -48,6 +49,9 @@ impl Buffers {
         (Arc::get_mut(&mut self.batch).expect("every part has come back"), &mut self.output)
     }
 }
+
+/// Where a worker counts all its traffic, and where that of one client.
+pub type Counts<'a> = (&'a WorkerStats, &'a Traffic);
 
 /// When output is to leave.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,9 +115,15 @@ impl Wire {
 
     /// Sends as much as the socket takes, and asks to be woken if that is not everything.
     #[inline]
-    pub fn send(&mut self, cx: &mut Context, when: When, stats: &WorkerStats) -> io::Result<()> {
+    pub fn send(
+        &mut self,
+        cx: &mut Context,
+        when: When,
+        (stats, traffic): Counts,
+    ) -> io::Result<()> {
         if let Some(unsent) = self.sender.as_ref().and_then(Sender::settle) {
             self.buffers().output.insert(0, &unsent);
+            traffic.bytes_sent.add((unsent.len() as u64).wrapping_neg());
             self.is_congested = true;
         }
         if let Some(Buffers { output, .. }) = self.buffers.as_deref_mut() {
@@ -124,6 +134,7 @@ impl Wire {
                 && let (Some(sender), Some(socket)) = (&self.sender, self.stream.plain_socket())
                 && sender.offer(socket, output.as_bytes(), cx.waker())
             {
+                traffic.bytes_sent.add(output.len() as u64);
                 output.truncate(0);
                 return Ok(());
             }
@@ -134,6 +145,7 @@ impl Wire {
                         (self.sent, self.unflushed) = (output.advance(self.sent, count), true);
                         stats.writes.add(1);
                         stats.bytes_sent.add(count as u64);
+                        traffic.bytes_sent.add(count as u64);
                     }
                     Poll::Pending => break,
                 }
@@ -152,7 +164,7 @@ impl Wire {
 
     /// Reads once. Returns whether bytes came or the input ended, and else asks to be woken.
     #[inline]
-    pub fn receive(&mut self, cx: &mut Context, stats: &WorkerStats) -> io::Result<bool> {
+    pub fn receive(&mut self, cx: &mut Context, (stats, traffic): Counts) -> io::Result<bool> {
         if self.ended {
             return Ok(false);
         }
@@ -167,6 +179,8 @@ impl Wire {
         self.ended = count == 0;
         stats.reads.add(1);
         stats.bytes_received.add(count as u64);
+        traffic.reads.add(1);
+        traffic.bytes_received.add(count as u64);
         Ok(true)
     }
 

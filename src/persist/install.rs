@@ -117,6 +117,7 @@ impl Persister {
             pending.take().expect("it is installed once");
         let keys: usize = shards.iter().flatten().map(Dictionary::len).sum();
         loan.keyspace(0).install(shards);
+        self.instance.invalidate_all();
         self.instance.scripts.set_libraries(libraries);
         self.worker.stats().changes.add(keys as u64 + 1);
         let mut backlog = position::backlog_at(&self.instance, position);

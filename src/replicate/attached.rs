@@ -57,6 +57,7 @@ pub(super) async fn send(
     instance: &Instance,
 ) -> io::Result<()> {
     let timeout = Duration::from_secs(instance.config().repl_timeout);
+    instance.stats.replication_bytes_sent.fetch_add(bytes.len() as u64, SeqCst);
     let write = async {
         writer.write_all(bytes).await?;
         writer.flush().await

@@ -42,7 +42,7 @@ pub async fn feed(
         let Some(attached) = &attached else { return writer.shutdown().await };
         let (instance, replica) = (worker.instance(), attached.replica());
         let filter = CompatFilter::for_replica(attachment.field_deadlines);
-        replica.heard(None);
+        replica.heard(None, None);
         replica.online.store(true, SeqCst);
         instance.replication.heard.notify_waiters();
         tokio::select! {
@@ -134,7 +134,7 @@ fn turn_away(instance: &Instance, replica: &Replica, name: &str) -> io::Error {
     ))
 }
 
-/// Reads `REPLCONF ACK offset`, which is all that a replica has to say.
+/// Reads `REPLCONF ACK offset [FACK offset]`, which is all that a replica has to say.
 async fn take_reports(
     instance: &Instance,
     client: &Client,
@@ -149,16 +149,18 @@ async fn take_reports(
             0 => return Err(io::Error::other("it closed the connection")),
             count => input.received(count),
         }
-        let mut applied = None;
+        let (mut applied, mut synced) = (None, None);
         while input.has(0, limits).map_err(io::Error::other)? {
             let request = input.request(0);
-            let is_report = request.get(1).is_some_and(|word| word.eq_ignore_ascii_case(b"ACK"));
-            if is_report && let Some(offset @ 0..) = request.get(2).and_then(parse_integer) {
-                applied = Some(offset.cast_unsigned());
-            }
+            let offset_after = |at, name: &[u8]| {
+                request.get(at).filter(|word| word.eq_ignore_ascii_case(name))?;
+                u64::try_from(parse_integer(request.get(at + 1)?)?).ok()
+            };
+            (applied, synced) =
+                (offset_after(1, b"ACK").or(applied), offset_after(3, b"FACK").or(synced));
             input.release(1);
         }
-        replica.heard(applied);
+        replica.heard(applied, synced);
         instance.replication.heard.notify_waiters();
     }
 }

@@ -7,6 +7,7 @@ use std::io;
 use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
@@ -215,31 +216,78 @@ async fn apply_stream(
     let mut replayer = Replayer::new(Origin::Primary, db);
     let mut ticks = interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut disk = DiskProgress::default();
     loop {
+        let is_paused = instance.is_paused(Barriers::WRITES_PAUSED);
+        let synced = instance.journal.next_sync();
+        let mut is_report_due = disk.review(instance);
         tokio::select! {
             biased;
-            _ = ticks.tick() => replayer.acknowledgement_due = true,
-            count = link.read(replayer.input().room()) => {
-                replayer.input().received(count?);
+            () = std::future::ready(()), if is_report_due => {}
+            _ = ticks.tick() => is_report_due = true,
+            () = synced, if disk.awaited.is_some() => {}
+            () = instance.unpaused(Barriers::WRITES_PAUSED), if is_paused => {}
+            count = link.read(replayer.input().room()), if !is_paused => {
+                let count = count?;
+                replayer.input().received(count);
+                instance.stats.replication_bytes_received.fetch_add(count as u64, Relaxed);
                 instance.replication.link.lock().last_heard = instance::now();
             }
         }
-        while replayer.advance(worker).await.map_err(|reason| diverged(instance, reason))? {
+        while !instance.is_paused(Barriers::WRITES_PAUSED)
+            && replayer.advance(worker).await.map_err(|reason| diverged(instance, reason))?
+        {
             tokio::task::yield_now().await;
         }
         // A disk that can't keep up slows the link down, or the log's queue would grow for ever.
         await_log(instance).await?;
-        if std::mem::take(&mut replayer.acknowledgement_due) {
+        if std::mem::take(&mut replayer.acknowledgement_due) || is_report_due {
             let silent = instance::now() - instance.replication.link.lock().last_heard;
-            if silent / 1000 > instance.config().repl_timeout.cast_signed() {
+            if silent / 1000 > instance.config().repl_timeout.cast_signed() && !is_paused {
                 return Err(io::Error::other(
                     "the primary was silent for longer than repl-timeout",
                 )
                 .into());
             }
-            link.send(&[b"REPLCONF", b"ACK", instance.journal.offset().to_string().as_bytes()])
-                .await?;
+            disk.review(instance);
+            let (applied, synced) = (
+                instance.journal.offset().to_string(),
+                disk.synced.map(|offset| offset.to_string()),
+            );
+            let mut words = vec![&b"REPLCONF"[..], b"ACK", applied.as_bytes()];
+            words.extend(synced.iter().flat_map(|synced| [b"FACK", synced.as_bytes()]));
+            link.send(&words).await?;
         }
+    }
+}
+
+/// How much of the primary's stream the log here has synced, for its `WAITAOF`.
+#[derive(Default)]
+struct DiskProgress {
+    synced: Option<u64>,
+    /// The next offset to report, and its place in the log.
+    awaited: Option<(u64, u64)>,
+}
+
+impl DiskProgress {
+    /// Call while all that has been applied is in the log. Returns whether more is synced now.
+    fn review(&mut self, instance: &Instance) -> bool {
+        let (journal, before) = (&instance.journal, self.synced);
+        if !instance.config().appendonly || !instance.persistence.status().log_complete {
+            *self = Self::default();
+            return false;
+        }
+        let end = (journal.offset(), journal.logged());
+        let mut unsynced = None;
+        for (offset, logged) in self.awaited.into_iter().chain([end]) {
+            if journal.is_synced(logged) {
+                self.synced = Some(offset);
+            } else {
+                unsynced.get_or_insert((offset, logged));
+            }
+        }
+        self.awaited = unsynced;
+        self.synced != before
     }
 }
 

@@ -17,7 +17,7 @@ use super::worker::{Arrived, Worker};
 use crate::command::Session;
 use crate::command::plan::Batch;
 use crate::command::table::Flags;
-use crate::instance::Meter;
+use crate::instance::{Barriers, Meter};
 use crate::journal::Mark;
 use crate::resp::Reply;
 use crate::script::fiber;
@@ -32,7 +32,7 @@ const TRIES_ON_THE_SPOT: usize = 8;
 
 pub struct Outcome {
     /// How many of the batch's units have been answered. The others must be planned again: after
-    /// the output has gone, or after making room under `maxmemory`.
+    /// the output has gone, after making room under `maxmemory`, or after a pause.
     pub answered: usize,
     /// Of those others, which have run even so, and had their replies dropped. Else empty.
     pub put_off: Vec<bool>,
@@ -58,7 +58,9 @@ impl Worker {
         {
             return Outcome { answered, put_off: Vec::new(), mark: None };
         }
-        let mut needs_loan = plan.is_joint || plan.needs_session || plan.shards.is_empty();
+        let mut needs_loan = plan.is_joint
+            || plan.needs_session
+            || plan.shards.len() != 1 && (plan.is_observed || plan.shards.is_empty());
         if needs_loan && plan.has(Flags::PAUSES) {
             return out_of_line(self.run_pausable(batch, session, output)).await;
         }
@@ -325,7 +327,13 @@ fn run_with(
     output: &mut Reply,
 ) -> Outcome {
     let client = batch.client.as_deref();
-    let answered = loan.run(batch.db, client, |cx| cx.run_in_order(batch, session, &[], output));
+    let is_paused = batch.plan.has(Flags::WRITE.union(Flags::PUBLISHES))
+        && loan.instance().is_paused(Barriers::WRITES_PAUSED);
+    let answered = if is_paused {
+        0
+    } else {
+        loan.run(batch.db, client, |cx| cx.run_in_order(batch, session, &[], output))
+    };
     let mark = loan.ticket.as_ref().map(|ticket| ticket.mark.clone());
     if loan.ticket.as_ref().is_some_and(|ticket| ticket.writes) {
         loan.receipt = client.map(|client| client.write_offset.clone());

@@ -7,6 +7,7 @@
 
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Instant;
 
 use tokio::sync::MutexGuard;
 
@@ -58,6 +59,7 @@ impl Worker {
         instance.is_over(limit)
             && instance.can_evict(&config)
             && !instance.barriers().contains(Barriers::REPLICA)
+            && !instance.is_paused(Barriers::WRITES_PAUSED)
     }
 
     /// Returns how many bytes it has freed, unless it had nothing to do. While there is an
@@ -67,16 +69,19 @@ impl Worker {
         let mut loan = self.borrow(self.router.placement.all()).await;
         let config = Arc::clone(&instance.config());
         let (most, before) = (config.maxmemory, loan.keyspace(0).heap_bytes());
-        if most == 0 || before <= most || loan.stores[0].is_following() {
+        let is_held = loan.stores[0].is_following() || instance.is_paused(Barriers::WRITES_PAUSED);
+        if most == 0 || before <= most || is_held {
             return None;
         }
         let is_behind = instance.memory_limit(&config) > most;
         let target = if is_behind { most.max(before.saturating_sub(enough)) } else { most };
+        let started = Instant::now();
         let after = loan.run(0, None, |cx| {
             cx.keys.evict(&config, cx.sampler, target, WORK_PER_SLICE);
             cx.follow_events();
             cx.keys.heap_bytes()
         });
+        instance.note_latency("eviction-cycle", started.elapsed());
         let freed = before.saturating_sub(after);
         if after > most {
             instance.allow_memory(after + freed / 2);
@@ -92,6 +97,7 @@ impl Worker {
         let Eviction { turn, unfinished } = &self.router.eviction;
         loop {
             unfinished.notified().await;
+            self.instance().unpaused(Barriers::WRITES_PAUSED).await;
             let mut pace = Pace::default();
             while let turn = turn.lock().await
                 && self.must_evict(false)

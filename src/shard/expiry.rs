@@ -3,11 +3,11 @@
 
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::pace::{Pace, WORK_PER_SLICE};
 use super::worker::Worker;
-use crate::instance;
+use crate::instance::{self, Barriers};
 use crate::store::{Millis, ShardSet};
 
 /// Deadlines this close together are purged in one go.
@@ -18,7 +18,9 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 impl Worker {
     pub(super) async fn purge_when_due(self: Rc<Self>) {
         let upkeep = &self.router.inbox(self.id).upkeep;
-        let mut pace = Pace::default();
+        let (instance, mut pace) = (self.instance(), Pace::default());
+        let may_purge =
+            || instance.purges_expired() && !instance.is_paused(Barriers::WRITES_PAUSED);
         loop {
             let due = upkeep.next_purge.load(Relaxed);
             match u64::try_from(due.saturating_sub(instance::now())) {
@@ -27,9 +29,11 @@ impl Worker {
                     let nap = (Duration::from_millis(millis) + GRAIN).min(LONGEST_SLEEP);
                     tokio::time::timeout(nap, upkeep.purge_sooner.notified()).await.ok();
                 }
+                _ if !may_purge() => tokio::time::sleep(GRAIN).await,
                 _ => {
                     let mut loan = self.borrow(ShardSet::of(self.id)).await;
-                    if !loan.stores[0].is_following() {
+                    let started = Instant::now();
+                    if !loan.stores[0].is_following() && may_purge() {
                         loan.run(0, None, |cx| {
                             cx.keys.purge(&mut { WORK_PER_SLICE });
                             cx.follow_events();
@@ -38,6 +42,7 @@ impl Worker {
                     // Giving the shard back plans the next purge.
                     upkeep.next_purge.store(Millis::MAX, Relaxed);
                     drop(loan);
+                    instance.note_latency("expire-cycle", started.elapsed());
                     pace.pause().await;
                 }
             }

@@ -11,7 +11,7 @@ use super::router::Gates;
 use super::worker::Worker;
 use crate::command::Context;
 use crate::instance::stats::Census;
-use crate::instance::{self, Client, Meter, UnplannedWrites};
+use crate::instance::{self, Client, Instance, Meter, UnplannedWrites};
 use crate::journal::Ticket;
 use crate::sample::Sampler;
 use crate::store::{Clock, Journalling, Keyspace, ShardId, ShardSet};
@@ -129,6 +129,11 @@ impl DerefMut for Loan<'_> {
 }
 
 impl Loan<'_> {
+    #[inline]
+    pub(super) fn instance(&self) -> &Instance {
+        self.worker.instance()
+    }
+
     #[inline]
     pub(super) fn is_complete(&self) -> bool {
         self.awaited.is_none()

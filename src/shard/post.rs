@@ -19,6 +19,7 @@ use super::mirror::Mirror;
 use super::outbox::{Outbox, Submission};
 use super::worker::Worker;
 use crate::command::plan::Batch;
+use crate::instance::Barriers;
 use crate::store::{Millis, ShardId};
 
 /// Waking a worker takes about as long as running a part of this cost.
@@ -136,8 +137,11 @@ impl Worker {
         });
         // A loan that waits behind a script can be given up, and a part can't.
         let may_pause = self.instance().scripts.may_pause();
+        // Nor can a part be put off.
+        let is_paused = self.instance().barriers().contains(Barriers::WRITES_PAUSED);
         for submission in submissions.drain(..) {
             if may_pause
+                || is_paused && submission.batch.plan.writes
                 || is_journalled && !submission.is_journalled
                 || submission.mirror_version.is_some() && submission.mirror_version != version
                 || self.router.crossings.concern(&submission.batch)

@@ -33,6 +33,7 @@ impl Worker {
             && plan.has(Flags::READS_ONE_KEY)
             && plan.cost <= MAX_COST
             && !plan.is_joint
+            && !plan.is_observed
             && !plan.needs_session
             && batch.watched.is_empty()
     }

@@ -1,12 +1,15 @@
 //! `CONFIG`: reading, changing and saving the settings.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use tracing::{info, warn};
 
 use super::introspection::{admin, help_for};
 use crate::command::prelude::*;
+use crate::config::Config;
 use crate::instance::Clients;
+use crate::resp::Request;
 use crate::store::Counts;
 
 pub const FAMILY: Family = Family {
@@ -23,7 +26,7 @@ pub const FAMILY: Family = Family {
         admin("config|rewrite", 2, rewrite)
             .doc("", "Writes the running settings to the configuration file."),
         admin("config|set", -4, set)
-            .with(Flags::SECRET)
+            .secrets(secrets)
             .doc("name value [name value ...]", "Changes settings: all of them, or none."),
     ],
 };
@@ -40,8 +43,18 @@ fn get(session: &mut Session, _: &mut Context, args: Args, reply: &mut Reply) ->
     Ok(())
 }
 
+/// All arguments, unless each name is surely that of a harmless setting.
+fn secrets(request: Request) -> Range<usize> {
+    if request.iter().skip(2).step_by(2).all(Config::is_public) { 0..0 } else { 2..request.len() }
+}
+
 /// `CONFIG SET name value [name value ...]`.
-fn set(session: &mut Session, _: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
+fn set(
+    session: &mut Session,
+    cx: &mut Context,
+    args: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
     let pairs: Vec<_> = args.pairs().ok_or(Error::SYNTAX)?.collect();
     let outcome = session.instance.reconfigure(|config, users| {
         let changed = config.changed(&pairs)?;
@@ -63,6 +76,7 @@ fn set(session: &mut Session, _: &mut Context, args: Args, reply: &mut Reply) ->
         Ok(())
     });
     outcome.map_err(|reason| format!("ERR {reason}"))?;
+    cx.review_observers();
     reply.ok();
     Ok(())
 }

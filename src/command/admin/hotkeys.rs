@@ -50,7 +50,7 @@ fn start(
     }
     tracker.start(stats, options(args)?).map_err(|_| ALREADY_STARTED)?;
     // The rest of a transaction is tracked too.
-    cx.meter.start_tracking();
+    cx.review_observers();
     reply.ok();
     Ok(())
 }

@@ -1,33 +1,30 @@
-//! `SLOWLOG` and `LATENCY`: which commands take how long.
+//! `LATENCY`: which commands take how long, and which events have held the server up.
 
-use super::introspection::{ADMIN, ANYTIME, admin, distinct, help_for, surplus};
+use super::introspection::{ADMIN, ANYTIME, admin, distinct, help_for};
 use crate::command::prelude::*;
 use crate::command::table::CommandTable;
-
-const fn slowlog(name: &'static str, arity: i32, handler: SessionHandler) -> Command {
-    Command::session(name, arity, handler).with(ANYTIME.union(Flags::ADMIN))
-}
+use crate::instance::latency::{History, Sample};
 
 pub const FAMILY: Family = Family {
     group: "server",
     category: Category::empty(),
     commands: &[
         Command::container("latency").doc("", "Commands about latency."),
+        admin("latency|doctor", 2, doctor).doc("", "Sums up the events in words."),
+        admin("latency|graph", 3, graph).doc("event", "Draws the history of an event."),
         help_for!("latency"),
         Command::table("latency|histogram", -2, histogram).with(ANYTIME.union(ADMIN)).doc(
             "[command [command ...]]",
             "Counts the calls of commands that took under 1, 2, 4, … microseconds.",
         ),
-        admin("latency|history", 3, no_events)
-            .doc("event", "Returns an empty list: no latency events are monitored."),
-        admin("latency|latest", 2, no_events)
-            .doc("", "Returns an empty list: no latency events are monitored."),
-        Command::container("slowlog").doc("", "Commands about the slow log."),
-        slowlog("slowlog|get", -2, get)
-            .doc("[count]", "Returns the latest slow commands: 10, or `count`, or all for -1."),
-        help_for!("slowlog"),
-        slowlog("slowlog|len", 2, len).doc("", "Counts the entries of the slow log."),
-        slowlog("slowlog|reset", 2, reset).doc("", "Empties the slow log."),
+        admin("latency|history", 3, history).doc(
+            "event",
+            "Returns the latest times at which an event was slow, with its milliseconds.",
+        ),
+        admin("latency|latest", 2, latest)
+            .doc("", "Returns the latest and the worst sample of each event that has been slow."),
+        admin("latency|reset", -2, reset)
+            .doc("[event [event ...]]", "Forgets some events, or all."),
     ],
 };
 
@@ -63,49 +60,109 @@ fn histogram(
     Ok(())
 }
 
-/// `LATENCY LATEST` and `LATENCY HISTORY event`, as Redis answers them while its monitor is off.
-/// Exporters call them on every scrape.
-fn no_events(_: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
-    reply.array(0);
+/// `LATENCY LATEST`.
+fn latest(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
+    let events = session.instance.latency.0.lock();
+    let latest =
+        events.iter().filter_map(|(name, history)| Some((name, history, history.samples.back()?)));
+    reply.array(events.len());
+    for (name, history, last) in latest {
+        reply.array(4);
+        reply.bulk(name);
+        reply.integer(last.unix_seconds);
+        reply.integer(last.millis.cast_signed());
+        reply.integer(history.worst_millis.cast_signed());
+    }
     Ok(())
 }
 
-/// `SLOWLOG GET [count]`.
-fn get(
+fn samples_of(session: &Session, event: &[u8]) -> Vec<Sample> {
+    let events = session.instance.latency.0.lock();
+    let history = str::from_utf8(event).ok().and_then(|event| events.get(event));
+    history.map_or_else(Vec::new, |history| history.samples.clone().into())
+}
+
+/// `LATENCY HISTORY event`.
+fn history(
     session: &mut Session,
     _: &mut Context,
     mut args: Args,
     reply: &mut Reply,
 ) -> Result<(), Error> {
-    let count = match args.len() {
-        0 => 10,
-        1 if args.flag("-1") => usize::MAX,
-        1 => args.at_least(0, Error::new("ERR count should be greater than or equal to -1"))?,
-        _ => return Err(surplus("SLOWLOG", "get")),
-    };
-    let entries = session.instance.slowlog.entries.lock();
-    reply.array(entries.len().min(count));
-    for entry in entries.iter().take(count) {
-        reply.array(6);
-        reply.integer(entry.id.cast_signed());
-        reply.integer(entry.unix_seconds);
-        reply.integer(entry.micros.cast_signed());
-        reply.bulks(&entry.words);
-        reply.bulk(&entry.client_address);
-        reply.bulk(&entry.client_name);
+    let samples = samples_of(session, args.bytes()?);
+    reply.array(samples.len());
+    for Sample { unix_seconds, millis } in samples {
+        reply.array(2);
+        reply.integer(unix_seconds);
+        reply.integer(millis.cast_signed());
     }
     Ok(())
 }
 
-/// `SLOWLOG LEN`.
-fn len(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
-    reply.count(session.instance.slowlog.entries.lock().len());
+/// `LATENCY GRAPH event`: a bar for each sample, oldest first.
+fn graph(
+    session: &mut Session,
+    cx: &mut Context,
+    mut args: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    const WIDTH: u64 = 60;
+    let event = args.bytes()?;
+    let samples = samples_of(session, event);
+    let millis = || samples.iter().map(|sample| sample.millis);
+    let (Some(low), Some(high)) = (millis().min(), millis().max()) else {
+        return Err(Error::quoting("ERR No samples available for event '", event, "'"));
+    };
+    let mut text = format!("{} - high {high} ms, low {low} ms\n", event.escape_ascii());
+    for Sample { unix_seconds, millis } in &samples {
+        let (ago, bar) = (
+            cx.keys.clock.now / 1000 - unix_seconds,
+            "#".repeat((millis * WIDTH).div_ceil(high) as usize),
+        );
+        text += &format!("{ago:>7} s ago {millis:>7} ms {bar}\n");
+    }
+    reply.verbatim(&text);
     Ok(())
 }
 
-/// `SLOWLOG RESET`.
-fn reset(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
-    session.instance.slowlog.entries.lock().clear();
-    reply.ok();
+/// `LATENCY DOCTOR`.
+fn doctor(
+    session: &mut Session,
+    cx: &mut Context,
+    _: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    let describe = |(name, History { samples, worst_millis }): (&&str, &History)| {
+        let mean = samples.iter().map(|sample| sample.millis).sum::<u64>() / samples.len() as u64;
+        let advice = match *name {
+            "command" => "SLOWLOG GET names the commands.",
+            "aof-fsync-always" => "The disk is slow for appendfsync always.",
+            _ => "That is little work, so the machine may be short of cores or memory.",
+        };
+        format!(
+            "{name}: slow in {} seconds, by {mean} ms on average and {worst_millis} ms at worst. {advice}\n",
+            samples.len()
+        )
+    };
+    let report: String = session.instance.latency.0.lock().iter().map(describe).collect();
+    reply.verbatim(&match cx.config.latency_monitor_threshold {
+        _ if !report.is_empty() => report,
+        0 => "Latency monitoring is off. CONFIG SET latency-monitor-threshold <milliseconds> turns it on.\n".into(),
+        threshold => format!("Nothing has taken {threshold} ms or more.\n"),
+    });
+    Ok(())
+}
+
+/// `LATENCY RESET [event ...]`.
+fn reset(
+    session: &mut Session,
+    _: &mut Context,
+    args: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    let mut events = session.instance.latency.0.lock();
+    let before = events.len();
+    events.retain(|name, _| !args.is_empty() && args.iter().all(|given| given != name.as_bytes()));
+    reply.count(before - events.len());
     Ok(())
 }

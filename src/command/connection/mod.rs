@@ -3,18 +3,24 @@
 pub(super) mod pubsub;
 pub(super) mod transaction;
 
+use std::ops::Range;
+
 use super::Followup;
 use super::admin::acl::guard::authenticate;
 use super::admin::client::checked_name;
 use super::admin::introspection::{ANYTIME, service};
 use crate::command::prelude::*;
 use crate::instance::REDIS_VERSION;
-use crate::resp::Protocol;
 use crate::resp::number::parse_integer;
+use crate::resp::{Protocol, Request};
 
 /// A command that any client may send at any time.
 const fn handshake(name: &'static str, arity: i32, handler: SessionHandler) -> Command {
     service(name, arity, handler).fast().with(Flags::ALLOW_BUSY).with(Flags::NO_AUTH)
+}
+
+const fn standalone(name: &'static str, handler: SessionHandler) -> Command {
+    Command::session(name, 1, handler).fast().with(ANYTIME)
 }
 
 const IMMEDIATE: Flags = Flags::UNQUEUED.union(Flags::SUBSCRIBED);
@@ -25,7 +31,7 @@ pub const FAMILY: Family = Family {
     commands: &[
         handshake("auth", -2, auth).with(Flags::SECRET).doc("[username] password", "Logs in."),
         Command::data("echo", 2, echo).fast().with(ANYTIME).doc("message", "Returns the message."),
-        handshake("hello", -1, hello).with(Flags::SECRET).doc(
+        handshake("hello", -1, hello).secrets(secrets_of_hello).doc(
             "[protover [AUTH username password] [SETNAME name]]",
             "Chooses RESP2 or RESP3, and describes the server.",
         ),
@@ -35,6 +41,10 @@ pub const FAMILY: Family = Family {
             .with(Flags::SUBSCRIBED)
             .doc("[message]", "Returns PONG, or the message."),
         handshake("quit", -1, quit).with(IMMEDIATE).doc("", "Closes the connection."),
+        standalone("readonly", |session, _, _, reply| read_replicas(session, true, reply))
+            .doc("", "After `CLIENT CAPA redirect`, has a replica answer reads itself."),
+        standalone("readwrite", |session, _, _, reply| read_replicas(session, false, reply))
+            .doc("", "Undoes `READONLY`."),
         handshake("reset", 1, reset)
             .with(IMMEDIATE)
             .doc("", "Returns the connection to its first state."),
@@ -66,6 +76,17 @@ fn echo(_: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error>
 /// `QUIT`.
 fn quit(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
     session.followup = Some(Followup::Close);
+    reply.ok();
+    Ok(())
+}
+
+/// `READONLY` and `READWRITE`. To any other client they are commands of a cluster.
+fn read_replicas(session: &Session, is_on: bool, reply: &mut Reply) -> Result<(), Error> {
+    let mut profile = session.client.profile.lock();
+    if !profile.follows_redirects {
+        return Err(Error::NO_CLUSTER);
+    }
+    profile.reads_replicas = is_on;
     reply.ok();
     Ok(())
 }
@@ -114,6 +135,17 @@ fn auth(
     }
     reply.ok();
     Ok(())
+}
+
+/// All but the version, a name, and the word `AUTH`. A misspelt one is followed by a password too.
+fn secrets_of_hello(request: Request) -> Range<usize> {
+    let is =
+        |at, word: &[u8]| request.get(at).is_some_and(|given| given.eq_ignore_ascii_case(word));
+    let mut start = usize::from(request.get(1).and_then(parse_integer).is_some()) + 1;
+    start += 2 * usize::from(is(start, b"SETNAME"));
+    start += usize::from(is(start, b"AUTH"));
+    let ends_in_name = request.len() == start + 4 && is(start + 2, b"SETNAME");
+    start..if ends_in_name { start + 2 } else { request.len() }
 }
 
 /// `HELLO [protover [AUTH username password] [SETNAME name]]`.

@@ -4,7 +4,7 @@
 //! change, and a transaction's messages are delivered together when it ends.
 
 use crate::acl::Channel;
-use crate::command::admin::introspection::{ANYTIME, help_for, service, surplus};
+use crate::command::admin::introspection::{ANYTIME, help_for, service};
 use crate::command::prelude::*;
 use crate::instance::Signals;
 use crate::instance::pubsub::Topic;
@@ -172,10 +172,7 @@ fn publish(
 /// `PUBSUB CHANNELS [pattern]` and `PUBSUB SHARDCHANNELS [pattern]`. O(channels).
 fn channels(session: &Session, topic: Topic, args: Args, reply: &mut Reply) -> Result<(), Error> {
     if args.len() > 1 {
-        return Err(surplus(
-            "PUBSUB",
-            if topic == Topic::Channel { "channels" } else { "shardchannels" },
-        ));
+        return Err(Error::SURPLUS);
     }
     reply.bulks(session.instance.pubsub.names(topic, args.peek()));
     Ok(())

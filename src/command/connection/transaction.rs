@@ -66,7 +66,7 @@ fn watch(
         return Err(Error::new("ERR WATCH inside MULTI is not allowed"));
     }
     for key in args.iter() {
-        session.watched.entry((session.db, key.into())).or_insert_with(|| cx.keys.watch(key));
+        session.watch(key, || cx.keys.watch(key));
     }
     reply.ok();
     Ok(())

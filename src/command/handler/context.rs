@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use crate::command::{Error, Parse};
 use crate::config::Config;
-use crate::instance::Meter;
+use crate::instance::{Meter, Observers};
 use crate::resp::OwnedRequest;
 use crate::sample::Sampler;
-use crate::store::{Event, Keyspace, Kind, Millis};
+use crate::store::{Effects, Event, Keyspace, Kind, Millis};
 
 pub struct Context<'a> {
     pub keys: Keyspace<'a>,
@@ -41,6 +41,12 @@ pub struct Wait {
     pub retry_at: Option<Millis>,
 }
 
+#[inline(always)]
+fn heed(observers: Observers, effects: &mut Effects) {
+    effects.invalidates = observers.contains(Observers::CACHES);
+    effects.is_no_touch = observers.contains(Observers::NO_TOUCH);
+}
+
 impl<'a> Context<'a> {
     #[inline]
     pub fn new(
@@ -50,6 +56,7 @@ impl<'a> Context<'a> {
         meter: Meter<'a>,
     ) -> Self {
         keys.effects.notified = config.notify_keyspace_events;
+        heed(meter.observers, keys.effects);
         Self {
             keys,
             sampler,
@@ -61,6 +68,32 @@ impl<'a> Context<'a> {
             on_stand_ins: false,
             wait: None,
         }
+    }
+
+    /// For the rest of a transaction, after a command that has switched an observer on or off.
+    pub fn review_observers(&mut self) {
+        self.meter.review_observers();
+        heed(self.meter.observers, self.keys.effects);
+        self.keys.effects.notified = self.meter.instance.config().notify_keyspace_events;
+    }
+
+    /// Tells caches of the changes so far. `writer` is the client whose commands have made them.
+    pub fn deliver_invalidations(&mut self, writer: Option<u64>) {
+        if !self.keys.effects.invalidates {
+            return;
+        }
+        let (instance, events) = (self.meter.instance, &mut self.keys.effects.events);
+        // A read after the flush is forgotten with all others, and its client drops it with them.
+        if events.iter().any(|event| matches!(event, Event::Flushed)) {
+            instance.invalidate_all();
+        }
+        instance.invalidate(events.iter().filter_map(|event| match event {
+            Event::Changed { key, is_asked_for } => {
+                Some((&**key, writer.filter(|_| *is_asked_for)))
+            }
+            _ => None,
+        }));
+        events.retain(|event| !matches!(event, Event::Changed { .. } | Event::Flushed));
     }
 
     /// Delivers the messages that the running unit has published so far, with no others between.

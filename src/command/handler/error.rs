@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use crate::resp::Request;
 use crate::store::WrongType;
 
 /// An error reply: a code such as `ERR`, a space, and a message.
@@ -25,8 +26,13 @@ impl Error {
     pub const PRIMARY_DOWN: Self = Self::new(
         "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.",
     );
+    pub const NO_CLUSTER: Self =
+        Self::new("ERR This instance has cluster support disabled; see docs/compatibility.md");
     pub const REPLY_TOO_LARGE: Self =
         Self::new("ERR the reply would be larger than max-reply-size");
+
+    /// For more arguments than a subcommand of variable arity takes. See [`for_request`](Self::for_request).
+    pub const SURPLUS: Self = Self::new("ERR unknown subcommand or wrong number of arguments");
 
     pub const fn new(text: &'static str) -> Self {
         Self(Cow::Borrowed(text.as_bytes()))
@@ -39,6 +45,17 @@ impl Error {
     /// An error that quotes the start of a client's argument, up to its first NUL as Redis does.
     pub fn quoting(before: &str, argument: &[u8], after: &str) -> Self {
         Self::from([before.as_bytes(), quotable(argument, 128), after.as_bytes()].concat())
+    }
+
+    /// Completes [`SURPLUS`](Self::SURPLUS) with the subcommand as it was typed, which no handler sees.
+    #[cold]
+    pub fn for_request(self, request: Request) -> Self {
+        if self != Self::SURPLUS {
+            return self;
+        }
+        let (subcommand, parent) =
+            (request.get(1).unwrap_or_default(), request.name().to_ascii_uppercase());
+        [self.text(), b" for '", subcommand, b"'. Try ", &parent, b" HELP."].concat().into()
     }
 
     pub fn text(&self) -> &[u8] {

@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 use super::fieldsets::Fieldsets;
 use crate::acl::User;
 use crate::config::Config;
+use crate::instance::clients::Profile;
 use crate::instance::{Client, ClientKind, Instance, Signals, Subscriptions};
 use crate::rdb::Dialect;
 use crate::resp::{Limits, Protocol, Reply};
@@ -30,6 +31,9 @@ pub struct Session {
     pub watched: Watched,
     pub subscriptions: Subscriptions,
     pub fieldsets: Fieldsets,
+    pub modes: Modes,
+    /// The time that the running command has taken before it began to wait. It is counted afterwards.
+    pub blocked_nanos: Option<u64>,
     /// Past `maxmemory`, as of the start of the batch.
     pub out_of_memory: bool,
     /// What a would-be replica has said of itself.
@@ -38,6 +42,24 @@ pub struct Session {
     pub followup: Option<Followup>,
     /// The running command is to go on with another shard.
     pub visit: Option<Visit>,
+}
+
+bitflags::bitflags! {
+    /// What sets a connection's requests apart from the usual. With none, nothing else is looked at.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Modes: u8 {
+        const REPLY_OFF = 1;
+        /// The running request is `CLIENT REPLY SKIP`, or the one after that.
+        const SKIPS_NEXT = 1 << 1;
+        const SKIPS_THIS = 1 << 2;
+        const MUTED = Self::REPLY_OFF.bits() | Self::SKIPS_NEXT.bits() | Self::SKIPS_THIS.bits();
+        const TRACKING = 1 << 3;
+        /// `CLIENT CACHING` has spoken of the next command.
+        const CACHING = 1 << 4;
+        const MONITOR = 1 << 5;
+        const NO_TOUCH = 1 << 6;
+        const REDIRECTS = 1 << 7;
+    }
 }
 
 /// The commands queued since `MULTI`. Their requests stay in the connection's input.
@@ -116,6 +138,8 @@ impl Session {
             watched: Watched::new(),
             subscriptions: Subscriptions::default(),
             fieldsets: Fieldsets::default(),
+            modes: Modes::empty(),
+            blocked_nanos: None,
             out_of_memory: false,
             attachment: None,
             followup: None,
@@ -134,7 +158,37 @@ impl Session {
         (self.db, self.protocol, self.transaction) = (0, Protocol::Resp2, None);
         self.watched.clear();
         self.fieldsets = Fieldsets::default();
-        self.client.profile.lock().name.clear();
+        self.stop_observing();
+        self.modes &= Modes::REDIRECTS;
+        let mut profile = self.client.profile.lock();
+        profile.name.clear();
+        (profile.no_evict, profile.reads_replicas) = (false, false);
+    }
+
+    fn stop_observing(&self) {
+        let Self { instance, client, .. } = self;
+        instance.set_tracking(client, None);
+        instance.set_monitoring(client, false);
+        instance.clients.set_no_touch(client, false, &instance.stats);
+    }
+
+    #[inline]
+    pub fn is_muted(&self) -> bool {
+        self.modes.intersects(Modes::MUTED)
+    }
+
+    /// Ends the modes that last for one request, but for a `CLIENT CACHING` that it `keeps`.
+    #[cold]
+    pub fn end_request(&mut self, keeps: bool) {
+        self.modes.set(Modes::SKIPS_THIS, self.modes.contains(Modes::SKIPS_NEXT));
+        self.modes -= Modes::SKIPS_NEXT;
+        let goes_on = self.transaction.is_some() || keeps;
+        if self.modes.contains(Modes::CACHING) && !goes_on {
+            self.modes -= Modes::CACHING;
+            if let Some(mode) = &mut self.client.profile.lock().tracking {
+                mode.is_excepting = false;
+            }
+        }
     }
 
     /// Keeps the connection's next command from running until `event` has happened.
@@ -153,6 +207,17 @@ impl Session {
     /// The progress that the running command gave to [`continue_on`](Self::continue_on), if any.
     pub fn resume<T: Any>(&mut self) -> Option<T> {
         self.visit.take()?.progress.downcast().ok().map(|progress| *progress)
+    }
+
+    /// Keeps the first watch on a key.
+    pub fn watch(&mut self, key: &[u8], watch: impl FnOnce() -> Watch) {
+        let (db, count) = (self.db, self.watched.len());
+        self.watched.entry((db, key.into())).or_insert_with(|| {
+            let shown = &mut self.client.profile.lock().watched;
+            shown.truncate(count);
+            shown.push(Profile::fingerprint(db, key));
+            watch()
+        });
     }
 
     pub fn end_transaction(&mut self) {
@@ -205,7 +270,7 @@ impl Session {
         self.user.name().clone_into(&mut profile.user);
         (profile.db, profile.protocol) = (self.db, self.protocol);
         profile.queued = self.transaction.as_ref().map(|transaction| transaction.queued.len());
-        profile.watched_keys = self.watched.len();
+        profile.watched.truncate(self.watched.len());
         profile.channels = self.subscriptions.channels.len();
         profile.patterns = self.subscriptions.patterns.len();
         if matches!(profile.kind, ClientKind::Normal | ClientKind::PubSub) {
@@ -218,6 +283,7 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         self.instance.pubsub.leave(&self.client, &mut self.subscriptions);
+        self.stop_observing();
         self.instance.clients.remove(&self.client);
     }
 }

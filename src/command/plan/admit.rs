@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering;
 use crate::acl;
 use crate::command::admin::acl::guard::check_permissions;
 use crate::command::table::{Command, Flags, Role};
-use crate::command::{COMMANDS, Error, Session};
+use crate::command::{COMMANDS, Error, Modes, Session};
+use crate::config::Enabled;
 use crate::instance::Barriers;
 use crate::resp::{Reply, Request};
 use crate::store::ShardId;
@@ -15,20 +16,57 @@ pub struct Refusal(Option<&'static Command>, Error);
 
 impl Session {
     /// Whether [`admit`](Self::admit) would check nothing but a command's name, its arity, and
-    /// whether a transaction may hold it.
+    /// whether a transaction may hold it, and nothing else has a say in the plan.
     #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.modes.is_empty() && self.is_free_of(Barriers::all())
+    }
+
+    /// Whether a command that has been admitted could call any other.
     pub fn is_unhindered(&self) -> bool {
-        self.authenticated
-            && self.user.is_unrestricted()
-            && !self.is_subscribed_in_resp2()
-            && !self.faces_barriers()
+        self.is_free_of(!Barriers::OBSERVED)
     }
 
     #[inline]
-    fn faces_barriers(&self) -> bool {
-        !self.instance.barriers().is_empty()
-            || self.out_of_memory
-            || self.config.min_replicas_to_write > 0
+    fn is_free_of(&self, barriers: Barriers) -> bool {
+        self.authenticated
+            && self.user.is_unrestricted()
+            && !self.is_subscribed_in_resp2()
+            && !self.out_of_memory
+            && !self.instance.barriers().intersects(barriers)
+    }
+
+    /// The barrier of a pause that `command` has to wait for.
+    pub(super) fn pause_before(&self, command: &'static Command) -> Option<Barriers> {
+        if !self.instance.is_paused(Barriers::PAUSED) {
+            return None;
+        }
+        // Nothing is known yet of a script that is queued.
+        let may_write = |queued: &Command| {
+            queued.has(Flags::WRITE | Flags::PUBLISHES)
+                || queued.has(Flags::SCRIPT)
+                    && !queued.has(Flags::READONLY)
+                    && command.role == Role::Exec
+        };
+        let writes = self.commands_run_by(command).any(may_write);
+        let barrier = if writes { Barriers::WRITES_PAUSED } else { Barriers::READS_PAUSED };
+        self.instance.is_paused(barrier).then_some(barrier)
+    }
+
+    /// Whether somebody could tell if `command` ran apart from its batch, or on a shared key.
+    pub(super) fn is_observed(&self, command: &'static Command) -> bool {
+        let barriers = self.instance.barriers();
+        self.modes.intersects(Modes::TRACKING | Modes::NO_TOUCH)
+            || barriers.intersects(Barriers::MONITORED | Barriers::MISSES_NOTIFIED)
+            || barriers.contains(Barriers::WRITES_NOTIFIED)
+                && (command.has(Flags::WRITE) || command.role == Role::Exec)
+    }
+
+    /// The command, after those that it runs if it is `EXEC`.
+    fn commands_run_by(&self, command: &'static Command) -> impl Iterator<Item = &'static Command> {
+        let transaction = self.transaction.iter().filter(|_| command.role == Role::Exec);
+        let queued = transaction.flat_map(|transaction| &transaction.queued);
+        queued.map(|queued| &COMMANDS[queued.command]).chain([command])
     }
 
     /// Finds a request's command, and checks all that doesn't depend on the data.
@@ -50,6 +88,12 @@ impl Session {
         if !command.takes(request.len()) {
             return Err(Error::arity(command.name));
         }
+        if command.has(Flags::DEBUG) && !self.may_debug() {
+            return Err(Error::new(
+                "ERR DEBUG command not allowed. The setting enable-debug-command must be \"yes\", or \
+                 \"local\" for a client on this machine, when the server starts.",
+            ));
+        }
         if !self.authenticated && !command.has(Flags::NO_AUTH) {
             return Err(Error::new("NOAUTH Authentication required."));
         }
@@ -57,10 +101,17 @@ impl Session {
             return Err(Error::new("ERR Command not allowed inside a transaction"));
         }
         if !self.user.is_unrestricted() {
+            self.client.last_command.store(command.id, Ordering::Relaxed);
             check_permissions(self, command, request, context)?;
         }
-        if self.faces_barriers() {
-            self.check_barriers(self.instance.barriers(), command)?;
+        let barriers = self.instance.barriers() - Barriers::OBSERVED;
+        if !barriers.is_empty() || self.out_of_memory {
+            self.check_barriers(barriers, command)?;
+        }
+        let uses_data =
+            command.has(Flags::WRITE | Flags::READONLY | Flags::SCRIPT | Flags::PUBLISHES);
+        if self.modes.contains(Modes::MONITOR) && uses_data {
+            return Err(Error::new("ERR Replica can't interact with the keyspace"));
         }
         if self.is_subscribed_in_resp2() && !command.has(Flags::SUBSCRIBED) {
             let allowed = "(P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET";
@@ -73,15 +124,30 @@ impl Session {
         Ok(())
     }
 
+    fn may_debug(&self) -> bool {
+        match self.config.enable_debug_command {
+            Enabled::Local => {
+                self.client.endpoints.peer.is_none_or(|peer| peer.ip().to_canonical().is_loopback())
+            }
+            enabled => enabled == Enabled::Yes,
+        }
+    }
+
     /// Refuses what the state of the server rules out.
     fn check_barriers(&self, barriers: Barriers, command: &'static Command) -> Result<(), Error> {
         if barriers.contains(Barriers::BUSY) && !command.has(Flags::ALLOW_BUSY) {
             return Err(Error::new(self.instance.scripts.busy_error()));
         }
         let stale = self.is_stale(barriers);
-        let transaction = self.transaction.iter().filter(|_| command.role == Role::Exec);
-        let queued = transaction.flat_map(|transaction| &transaction.queued);
-        for command in queued.map(|queued| &COMMANDS[queued.command]).chain([command]) {
+        for command in self.commands_run_by(command) {
+            if self.modes.contains(Modes::REDIRECTS)
+                && let Some((host, port)) = &self.config.replicaof
+                && (command.has(Flags::WRITE)
+                    || command.has(Flags::READONLY | Flags::SCRIPT)
+                        && !self.client.profile.lock().reads_replicas)
+            {
+                return Err(format!("REDIRECT {host}:{port}").into());
+            }
             if command.has(Flags::WRITE) {
                 self.check_write(barriers, command.has(Flags::DENYOOM))?;
             } else if command.role == Role::Ping {
@@ -159,6 +225,7 @@ impl Session {
         }
         if let Some(command) = command {
             self.instance.stats.workers[worker.index()].commands[command.id].rejected.add(1);
+            self.client.last_command.store(command.id, Ordering::Relaxed);
             if command.role == Role::Exec {
                 let reason = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
                 error = [b"EXECABORT Transaction discarded because of: ", reason].concat().into();
@@ -166,6 +233,8 @@ impl Session {
             }
         }
         self.instance.stats.count_error(error.text());
-        reply.error(error.text());
+        if !self.is_muted() {
+            reply.error(error.text());
+        }
     }
 }

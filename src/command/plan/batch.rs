@@ -10,8 +10,8 @@ use super::step::Step;
 use crate::command::admin::acl::guard;
 use crate::command::handler::session::{Queued, Watched};
 use crate::command::table::{Command, Finder, Flags, Role};
-use crate::command::{COMMANDS, Session};
-use crate::instance::Client;
+use crate::command::{COMMANDS, Modes, Session};
+use crate::instance::{Barriers, Client};
 use crate::resp::{Input, Protocol, ProtocolError, Reply, Request};
 use crate::store::Placement;
 
@@ -45,6 +45,8 @@ pub enum Origin {
 pub enum Next {
     Nothing,
     Batch,
+    /// It has to wait for the end of a pause, which holds this barrier up.
+    Paused(Barriers),
     Refused(Refusal),
     Malformed(ProtocolError),
 }
@@ -100,7 +102,7 @@ impl Batch {
     ) -> Next {
         self.begin(session);
         let (limits, table, mut finder) = (session.limits(), &*COMMANDS, Finder::default());
-        let is_unhindered = session.is_unhindered();
+        let is_plain = session.is_plain();
         // `PING` has another reply then, which takes the session to know.
         self.plan.needs_session = session.is_subscribed_in_resp2();
         loop {
@@ -113,7 +115,7 @@ impl Batch {
             let request = self.input.request(number);
             let command = match finder.find(table, request) {
                 Some(command)
-                    if is_unhindered
+                    if is_plain
                         && command.takes(request.len())
                         && !command.has(Flags::NO_MULTI.union(Flags::SCRIPT)) =>
                 {
@@ -125,12 +127,9 @@ impl Batch {
                 {
                     return Next::Batch;
                 }
-                _ => match session.admit(request) {
-                    Ok(command) if command.has(Flags::SCRIPT) && session.transaction.is_none() => {
-                        script::variant(command, request, session)
-                    }
+                _ => match admit_with_care(&mut self.plan, request, session) {
                     Ok(command) => command,
-                    Err(refusal) => return Next::Refused(refusal),
+                    Err(next) => return next,
                 },
             };
             if let Some(transaction) = &mut session.transaction {
@@ -138,7 +137,11 @@ impl Batch {
                     if !transaction.failed {
                         transaction.queued.push(Queued { command: command.id, request: number });
                     }
-                    output.raw(b"+QUEUED\r\n");
+                    if !session.is_muted() {
+                        output.raw(b"+QUEUED\r\n");
+                    } else {
+                        session.end_request(true);
+                    }
                     *next += 1;
                     continue;
                 }
@@ -191,7 +194,8 @@ impl Batch {
             plan.add(command, request, queued.request, placement);
             // The user's rules may have changed since. Refusing it then takes the session.
             plan.needs_session |= !session.user.is_unrestricted()
-                && guard::check(&session.user, command, request).is_err();
+                && (guard::check(&session.user, command, request).is_err()
+                    || guard::check_patterns(&session.user, command, request).is_err());
         }
         if !session.watched.is_empty() {
             self.watched.clone_from(&session.watched);
@@ -199,4 +203,25 @@ impl Batch {
             plan.is_joint |= plan.shards.len() > 1;
         }
     }
+}
+
+/// Finds the command of a request that is to join `plan`, or else says what follows that.
+#[inline(never)]
+fn admit_with_care(
+    plan: &mut Plan,
+    request: Request,
+    session: &Session,
+) -> Result<&'static Command, Next> {
+    if session.modes.intersects(Modes::SKIPS_THIS | Modes::CACHING) && !plan.calls.is_empty() {
+        return Err(Next::Batch);
+    }
+    let mut command = session.admit(request).map_err(Next::Refused)?;
+    if command.has(Flags::SCRIPT) && session.transaction.is_none() {
+        command = script::variant(command, request, session);
+    }
+    if let Some(barrier) = session.pause_before(command) {
+        return Err(Next::Paused(barrier));
+    }
+    plan.is_observed |= session.is_observed(command);
+    Ok(command)
 }

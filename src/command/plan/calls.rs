@@ -50,6 +50,8 @@ pub struct Plan {
     pub exec: Option<Call>,
     /// It must run in one hand, with all its shards.
     pub is_joint: bool,
+    /// Its calls must run in their order, and on the shards themselves.
+    pub is_observed: bool,
     /// It must run on its connection's thread.
     pub needs_session: bool,
     /// It may have something for the journal.
@@ -88,6 +90,11 @@ impl Plan {
     #[inline(always)]
     pub fn has(&self, any_of: Flags) -> bool {
         self.flags.intersects(any_of)
+    }
+
+    pub fn is_about_subscriptions(&self) -> bool {
+        matches!(&self.calls[..], [only] if only.command.flags.contains(Flags::PUBSUB | Flags::SUBSCRIBED))
+            && self.exec.is_none()
     }
 
     /// Where a call runs that isn't split, if the shards run apart.

@@ -140,7 +140,12 @@ fn footprint_of_site(Site { words, rest }: &Site) -> Option<Footprint> {
         // A key's name could be taken for an option, and move the others.
         Keys::Found(_) => false,
     };
+    // Any word that isn't known could be the option.
+    let may_read_any = command.reads_any_key.is_some()
+        && (words.iter().skip(2).any(|word| !matches!(word, Word::Literal(_)))
+            || command.needs_all_shards(request));
     let keeps_to_keys = are_places_known
+        && !may_read_any
         && !command.has(Flags::ALL_SHARDS | Flags::VISITS_SHARDS | Flags::BLOCKING)
         && command.keys.of(request).all(|key| key == KEY.as_bytes());
     Some(Footprint {

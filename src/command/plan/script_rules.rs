@@ -83,8 +83,9 @@ impl ScriptRules {
             }
             if !session.user.is_unrestricted() {
                 guard::check_permissions(session, command, request, acl::Context::Lua).map_err(
-                    |error| {
-                        [b"ERR ACL failure in script: ", &error.text()["NOPERM ".len()..]].concat()
+                    |error| match error.text().strip_prefix(b"NOPERM ") {
+                        Some(reason) => [b"ERR ACL failure in script: ", reason].concat().into(),
+                        None => error,
                     },
                 )?;
             }

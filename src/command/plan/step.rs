@@ -56,7 +56,7 @@ impl Step {
             has_others |= *first.get_or_insert(shard) != shard;
             shards.insert(shard);
         };
-        if command.has(Flags::ALL_SHARDS) {
+        if command.needs_all_shards(request) {
             placement.each().for_each(&mut note);
         } else {
             for key in command.keys.of(request) {

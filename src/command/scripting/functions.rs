@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::command::admin::introspection::{help_for, surplus};
+use crate::command::admin::introspection::help_for;
 use crate::command::prelude::*;
 use crate::rdb::{Fault, dump};
 use crate::script::{Conflict, Libraries, Library, Vm};
@@ -113,7 +113,7 @@ fn delete(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
 /// `FUNCTION FLUSH [ASYNC | SYNC]`.
 fn flush(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     if args.len() > 1 {
-        return Err(surplus("FUNCTION", "FLUSH"));
+        return Err(Error::SURPLUS);
     }
     if !(args.is_empty() || args.flag("ASYNC") || args.flag("SYNC")) {
         return Err(Error::new("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
@@ -130,7 +130,7 @@ fn dump(cx: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
 /// `FUNCTION RESTORE serialized-value [FLUSH | APPEND | REPLACE]`. O(size).
 fn restore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     if args.len() > 2 {
-        return Err(surplus("FUNCTION", "RESTORE"));
+        return Err(Error::SURPLUS);
     }
     let (sealed, policy) = (args.bytes()?, args.keyword().unwrap_or(Keyword::new(b"APPEND")));
     let mut libraries = match policy.as_bytes() {

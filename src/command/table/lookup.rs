@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use super::keys::{Access, Keys};
 use super::names::{Names, Packed, pack};
-use super::spec::{Command, CommandTable, Family, Flags, Handler, Touch};
+use super::spec::{Command, CommandTable, Family, Flags, Handler, Role, Touch};
 use crate::acl::Category;
 use crate::command::Error;
 use crate::command::handler::error::quotable;
@@ -118,6 +118,7 @@ fn derived_flags(command: &Command) -> Flags {
     let shows_values = command.access[0].contains(Access::READ) && command.access_of.is_none();
     flags.set(Flags::SHOWS_VALUES, shows_values);
     flags.set(Flags::ALONE, command.needs_session() || command.has(Flags::BLOCKING));
+    flags.set(Flags::PUBLISHES, command.role == Role::Publish);
     flags.set(Flags::SCRIPT, matches!(command.handler, Some(Handler::Script(_))));
     flags
         .set(Flags::READS_ONE_KEY, is_data && command.has(Flags::READONLY) && has_one_key(command));
@@ -128,6 +129,8 @@ fn implied_categories(command: &Command) -> Category {
     // The right to read gives none to run scripts.
     let is_script = matches!(command.handler, Some(Handler::Script(_)));
     let flags = if is_script { Flags::empty() } else { command.flags };
+    // Nor does the right to read or write give any to debug.
+    let flags = if flags.contains(Flags::DEBUG) { Flags::ADMIN } else { flags };
     let implied = [
         (Flags::WRITE, Category::WRITE),
         (Flags::READONLY, Category::READ),

@@ -1,6 +1,8 @@
 //! The description of one command, from which routing, access checks, `COMMAND`, statistics and
 //! the command reference all follow.
 
+use std::ops::Range;
+
 use super::keys::{Access, Keys};
 use super::names::Names;
 use crate::acl::Category;
@@ -76,7 +78,7 @@ pub enum Touch {
 bitflags::bitflags! {
     /// Flags up to `NO_MANDATORY_KEYS` are Redis's own, and `COMMAND` shows them in lower case.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub struct Flags: u32 {
+    pub struct Flags: u64 {
         const WRITE = 1;
         const READONLY = 1 << 1;
         /// May add data, so is refused past `maxmemory`.
@@ -117,6 +119,11 @@ bitflags::bitflags! {
         /// Asks about a key without using it, so it keeps no key shared.
         const NO_TOUCH = 1 << 25;
 
+        /// Works only where `enable-debug-command` says so.
+        const DEBUG = 1 << 33;
+        /// It isn't the command that `CLIENT CACHING` is about.
+        const KEEPS_CACHING = 1 << 34;
+
         /// The table derives this flag and those below. It may cost more than O(1) for each argument
         /// and each element that it returns.
         const SLOW = 1 << 26;
@@ -128,8 +135,10 @@ bitflags::bitflags! {
         const READS_ONE_KEY = 1 << 29;
         /// It runs a script. A plan has a variant of it, with the flags that this script calls for.
         const SCRIPT = 1 << 30;
-        /// Only a variant has it: the script runs on its connection's thread, and may pause there.
+        /// It runs on its connection's thread, and may pause there. A script's variant may have it.
         const PAUSES = 1 << 31;
+        /// It changes no data, but adds to the stream that replicas get.
+        const PUBLISHES = 1 << 32;
     }
 }
 
@@ -162,6 +171,11 @@ pub struct Command {
     /// For a write: whether a request that has worked on a primary has one key, and is sure to work
     /// here on the same data. Such requests are replayed beside later ones, which can't be taken back.
     pub plain_if: Option<fn(Request) -> bool>,
+    /// With [`Flags::SECRET`]: which words are hidden, if not all arguments.
+    pub secrets: Option<fn(Request) -> Range<usize>>,
+    /// The option, if any, by which a request reads keys that it doesn't name. It then needs every
+    /// shard, and the right to read every key.
+    pub reads_any_key: Option<fn(Request) -> Option<&'static str>>,
     /// The arguments, as a manual writes them.
     pub syntax: &'static str,
     pub summary: &'static str,
@@ -200,6 +214,8 @@ impl Command {
             split: None,
             quick_if: None,
             plain_if: None,
+            secrets: None,
+            reads_any_key: None,
         }
     }
 
@@ -293,6 +309,14 @@ impl Command {
         self.plain_if(|_| true)
     }
 
+    pub const fn secrets(self, find: fn(Request) -> Range<usize>) -> Self {
+        Self { secrets: Some(find), ..self.with(Flags::SECRET) }
+    }
+
+    pub const fn reads_any_key(self, option: fn(Request) -> Option<&'static str>) -> Self {
+        Self { reads_any_key: Some(option), ..self }
+    }
+
     pub const fn doc(self, syntax: &'static str, summary: &'static str) -> Self {
         Self { syntax, summary, ..self }
     }
@@ -310,6 +334,26 @@ impl Command {
     #[inline]
     pub fn needs_session(&self) -> bool {
         !matches!(self.handler, Some(Handler::Data(_) | Handler::Script(_)))
+    }
+
+    #[inline]
+    pub fn needs_all_shards(&self, request: Request) -> bool {
+        self.has(Flags::ALL_SHARDS)
+            || self.reads_any_key.is_some_and(|find| find(request).is_some())
+    }
+
+    /// A request's words as logs and monitors may show them.
+    pub fn redacted<'a>(
+        &self,
+        request: Request<'a>,
+    ) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {
+        let hidden = match self.secrets {
+            Some(find) => find(request),
+            None if self.has(Flags::SECRET) => self.name_words..request.len(),
+            None => 0..0,
+        };
+        let shown = move |(at, word)| if hidden.contains(&at) { &b"(redacted)"[..] } else { word };
+        request.iter().enumerate().map(shown)
     }
 
     /// The command that this is a subcommand of.

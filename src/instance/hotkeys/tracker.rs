@@ -3,7 +3,6 @@
 //! Its lock is taken before a recorder's, never under one. No timer ends a `DURATION`: the
 //! recorders know the deadline, and whoever first finds it past stops the run.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use ahash::RandomState;
@@ -12,13 +11,12 @@ use parking_lot::{Mutex, MutexGuard};
 use super::recorder::{Options, Recorder, Totals};
 use super::sketch::Ranking;
 use crate::instance::cpu::CpuTime;
+use crate::instance::observers::Observers;
 use crate::instance::stats::Stats;
 use crate::store::{Millis, now};
 
 #[derive(Default)]
 pub struct Tracker {
-    /// Changes only under the lock.
-    is_active: AtomicBool,
     /// The latest, until it is reset.
     run: Mutex<Option<Run>>,
 }
@@ -68,9 +66,8 @@ pub struct Results {
 
 impl Tracker {
     /// May still be true past the deadline, until [`expire`](Self::expire) is called.
-    #[inline]
     pub fn is_active(&self) -> bool {
-        self.is_active.load(Relaxed)
+        self.run.lock().as_ref().is_some_and(|run| run.ended.is_none())
     }
 
     /// Stops the run if its time is up.
@@ -89,7 +86,7 @@ impl Tracker {
         }
         let cpu_at_start = CpuTime::used().unwrap_or_default();
         *run = Some(Run { options, started, started_at: now(), cpu_at_start, ended: None });
-        self.is_active.store(true, Relaxed);
+        stats.observers.set(Observers::HOTKEYS, true);
         Ok(())
     }
 
@@ -145,11 +142,11 @@ impl Tracker {
 
     fn stopped(&self, stats: &Stats) -> Result<MutexGuard<'_, Option<Run>>, InProgress> {
         let run = self.current(stats);
-        if self.is_active() { Err(InProgress) } else { Ok(run) }
+        if run.as_ref().is_some_and(|run| run.ended.is_none()) { Err(InProgress) } else { Ok(run) }
     }
 
     fn end(&self, run: &mut Run, stats: &Stats) {
-        self.is_active.store(false, Relaxed);
+        stats.observers.set(Observers::HOTKEYS, false);
         each_recorder(stats, |recorder| recorder.is_stopped = true);
         run.ended = Some(run.length());
     }

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 pub use self::census::Census;
 use self::rates::Rates;
 use super::hotkeys::recorder::Recorder;
+use super::observers::ActiveObservers;
 
 /// Latencies are counted in buckets of up to 1, 2, 4, … microseconds.
 pub const LATENCY_BUCKETS: usize = 28;
@@ -133,10 +134,15 @@ pub struct WorkerStats {
 pub struct Stats {
     pub workers: Box<[CachePadded<WorkerStats>]>,
     pub clock: quanta::Clock,
+    pub observers: ActiveObservers,
     pub connections_received: AtomicU64,
     pub connections_rejected: AtomicU64,
     pub input_limit_disconnections: AtomicU64,
     pub output_limit_disconnections: AtomicU64,
+    pub evicted_clients: AtomicU64,
+    /// Of the links to a primary and to replicas.
+    pub replication_bytes_received: AtomicU64,
+    pub replication_bytes_sent: AtomicU64,
     /// How many workers send through io_uring.
     pub rings: AtomicU64,
     /// Error replies by code.
@@ -157,10 +163,14 @@ impl Stats {
         Self {
             workers: (0..workers).map(worker).map(CachePadded::new).collect(),
             clock: quanta::Clock::new(),
+            observers: ActiveObservers::default(),
             connections_received: 0.into(),
             connections_rejected: 0.into(),
             input_limit_disconnections: 0.into(),
             output_limit_disconnections: 0.into(),
+            evicted_clients: 0.into(),
+            replication_bytes_received: 0.into(),
+            replication_bytes_sent: 0.into(),
             rings: 0.into(),
             errors: Mutex::default(),
             rates: Mutex::default(),
@@ -226,6 +236,9 @@ impl Stats {
             &self.connections_rejected,
             &self.input_limit_disconnections,
             &self.output_limit_disconnections,
+            &self.evicted_clients,
+            &self.replication_bytes_received,
+            &self.replication_bytes_sent,
         ] {
             count.store(0, Relaxed);
         }

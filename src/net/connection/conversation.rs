@@ -52,6 +52,7 @@ impl Connection {
         session: Box<Session>,
     ) {
         let client = session.client.clone();
+        client.profile.lock().worker = worker.id.index();
         let opened = tokio::select! {
             biased;
             () = client.signalled(Signals::KILL) => return,
@@ -130,7 +131,7 @@ impl Connection {
         if signals.contains(Signals::MESSAGES) {
             self.wire.buffers().output.raw(&client.take_messages());
         }
-        let stats = self.worker.stats();
+        let stats = (self.worker.stats(), &client.traffic);
         self.wire.send(cx, sending, stats)?;
         let mut changed = self.wire.receive(cx, stats)?;
         if signals.contains(Signals::FINISH) && !self.wire.ended {
@@ -148,6 +149,7 @@ impl Connection {
     #[inline]
     fn check_limits(&mut self, cx: &mut Context, input: usize, output: usize) -> io::Result<()> {
         let Session { config, transaction, instance, client, .. } = &*self.session;
+        client.traffic.most_unsent.set(client.traffic.most_unsent.get().max(output as u64));
         let queued = transaction
             .as_ref()
             .map_or(0, |transaction| transaction.queued.len() * QUEUED_OVERHEAD);
@@ -167,7 +169,7 @@ impl Connection {
         count.fetch_add(1, Relaxed);
         warn!("Closing the connection of {}, which has passed {setting}", client.endpoints.remote);
         self.wire.buffers().output.error(format!("ERR {setting} has been passed").as_bytes());
-        self.wire.send(cx, When::Now, self.worker.stats())?;
+        self.wire.send(cx, When::Now, (self.worker.stats(), &client.traffic))?;
         Err(io::Error::other(setting))
     }
 }

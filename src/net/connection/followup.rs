@@ -9,14 +9,65 @@ use std::time::{Duration, Instant};
 
 use super::conversation::{Connection, Pause};
 use crate::command::table::Flags;
-use crate::command::{Blocked, Followup};
-use crate::instance::{self, Signals};
+use crate::command::{Blocked, Followup, Modes, Session};
+use crate::instance::{self, Barriers, Meter, Signals};
 use crate::net::wire::When;
+use crate::resp::Reply;
 use crate::store::Answer;
 
 impl Connection {
     /// Follows up on the batch that has just run.
     pub async fn follow_up(&mut self) -> io::Result<Pause> {
+        let pause = self.see_through().await?;
+        if let Some(nanos) = self.session.blocked_nanos.take() {
+            self.count_blocked(nanos);
+        }
+        Ok(pause)
+    }
+
+    /// Counts a command whose wait is over.
+    fn count_blocked(&mut self, nanos: u64) {
+        let (Session { instance, client, config, modes, .. }, batch) =
+            (&*self.session, &self.wire.buffers().batch);
+        for (command, request) in batch.requests() {
+            Meter::start(instance, self.worker.stats(), config, Some(client))
+                .count(command, request, nanos);
+            // Messages went on meanwhile, so the one about this reply may have come before it.
+            if modes.contains(Modes::TRACKING) && command.has(Flags::READONLY) {
+                let keys: Vec<_> = command.keys.of(request).collect();
+                instance.send_invalidation(client, Some(&keys));
+            }
+        }
+    }
+
+    /// Waits for the end of a pause.
+    pub async fn sit_out(&mut self, barrier: Barriers) -> io::Result<Pause> {
+        self.release_replies().await;
+        let instance = self.session.instance.clone();
+        let is_finishing =
+            |connection: &Self| connection.session.client.signals().contains(Signals::FINISH);
+        let is_over = self.attend(instance.unpaused(barrier), is_finishing).await?.is_some();
+        Ok(if is_over { Pause::Tired } else { Pause::Closing })
+    }
+
+    /// Runs a command again that has blocked before.
+    async fn run_again(&mut self) -> io::Result<Pause> {
+        self.wire.buffers().batch_mut().is_announced = true;
+        while self.run_batch().await == 0 {
+            if self.sit_out(Barriers::WRITES_PAUSED).await? == Pause::Closing {
+                return Ok(Pause::Closing);
+            }
+        }
+        Ok(Pause::Tired)
+    }
+
+    fn answer(&mut self, mut reply: Reply) {
+        if !self.session.is_muted() {
+            self.wire.buffers().output.append(&mut reply);
+        }
+    }
+
+    async fn see_through(&mut self) -> io::Result<Pause> {
         let (router, mut _announcement, mut until) = (self.worker.router.clone(), None, None);
         while let Some(followup) = self.session.followup.take() {
             // The output is sent while the connection waits.
@@ -35,18 +86,19 @@ impl Connection {
                             connection.session.client.signals().contains(Signals::FINISH);
                         connection.wire.ended && (is_wait || is_finishing)
                     };
-                    let Some(mut reply) = self.attend(reply, is_gone).await? else {
+                    let Some(reply) = self.attend(reply, is_gone).await? else {
                         return Ok(Pause::Closing);
                     };
-                    self.wire.buffers().output.append(&mut reply);
+                    self.answer(reply);
                 }
                 Followup::Announce => {
-                    let batch = self.wire.buffers().batch_mut();
-                    batch.is_announced = true;
+                    let batch = &self.wire.buffers().batch;
                     let call = &batch.plan.calls[0];
                     _announcement =
                         Some(router.crossings.announce(call.command.keys.of(batch.request(call))));
-                    self.run_batch().await;
+                    if self.run_again().await? == Pause::Closing {
+                        return Ok(Pause::Closing);
+                    }
                 }
                 Followup::Wait(blocked) => {
                     let after = |timeout| Instant::now().checked_add(timeout);
@@ -54,8 +106,9 @@ impl Connection {
                     if let Some(pause) = self.await_element(blocked, until).await? {
                         return Ok(pause);
                     }
-                    self.wire.buffers().batch_mut().is_announced = true;
-                    self.run_batch().await;
+                    if self.run_again().await? == Pause::Closing {
+                        return Ok(Pause::Closing);
+                    }
                 }
             }
         }
@@ -82,20 +135,24 @@ impl Connection {
             Some(Ok(served)) => served.ok(),
             Some(Err(_)) if gave_up && retry_in < timeout => Some(Answer::Retry),
             Some(Err(_)) if gave_up => {
-                self.wire.buffers().output.null_array();
+                let mut reply = Reply::new(waiter.protocol);
+                reply.null_array();
+                self.answer(reply);
                 return Ok(Some(Pause::Tired));
             }
             _ => answer.try_recv().ok(),
         };
-        let mut reply = match served {
+        let reply = match served {
             Some(Answer::Reply(reply)) => reply,
             Some(Answer::Retry) => return Ok(None),
             None => return Ok(Some(Pause::Closing)),
         };
+        let start = self.wire.buffers().output.len();
+        self.answer(reply);
         let (journal, buffers) = (&self.worker.instance().journal, self.wire.buffers());
-        let (mark, start) = (journal.issued_on(&buffers.batch.plan.shards), buffers.output.len());
-        buffers.output.append(&mut reply);
-        self.held.hold(journal, mark, start..buffers.output.len(), 1);
+        let (mark, replies) =
+            (journal.issued_on(&buffers.batch.plan.shards), start..buffers.output.len());
+        self.held.hold(journal, mark, replies.clone(), usize::from(!replies.is_empty()));
         self.release_replies().await;
         self.session.client.write_offset.store(self.worker.instance().journal.offset(), Relaxed);
         Ok(Some(Pause::Tired))
@@ -119,7 +176,9 @@ impl Connection {
             if give_up(self) { Poll::Ready(Ok(None)) } else { Poll::Pending }
         })
         .await;
-        self.session.client.profile.lock().blocked = false;
+        let mut profile = self.session.client.profile.lock();
+        (profile.blocked, profile.has_timeout) = (false, false);
+        profile.awaited.clear();
         result
     }
 }

@@ -26,8 +26,13 @@ impl Connection {
                 break Pause::Tired;
             }
             self.session.refresh();
-            if self.session.client.signals().contains(Signals::KILL) {
-                break Pause::Closing;
+            let signals = self.session.client.signals();
+            if signals.intersects(Signals::KILL.union(Signals::MESSAGES)) {
+                if signals.contains(Signals::KILL) {
+                    break Pause::Closing;
+                }
+                // The next reply must not overtake an invalidation.
+                self.wire.buffers().output.raw(&self.session.client.take_messages());
             }
             self.session.out_of_memory =
                 self.session.instance.is_over(self.session.config.maxmemory)
@@ -46,6 +51,10 @@ impl Connection {
                 {
                     break Pause::Closing;
                 }
+                if !self.session.modes.is_empty() && answered > 0 {
+                    let plan = &self.wire.buffers().batch.plan;
+                    self.session.end_request(plan.exec.is_none() && plan.has(Flags::KEEPS_CACHING));
+                }
                 self.answered += answered;
                 spent += (self.answered - before).max(1);
                 if answered < units {
@@ -55,6 +64,7 @@ impl Connection {
             match next {
                 Next::Nothing => break Pause::Starved,
                 Next::Batch => {}
+                Next::Paused(barrier) => break Box::pin(self.sit_out(barrier)).await?,
                 unfit => {
                     if self.refuse(unfit)? == Pause::Closing {
                         break Pause::Closing;
@@ -106,6 +116,7 @@ impl Connection {
             self.session.client.last_command.store(last.command, Relaxed);
             self.session.update_profile();
         }
+        self.session.client.traffic.requests.add(released as u64);
         self.wire.buffers().batch_mut().input.release(released);
         self.answered -= released;
     }
@@ -147,6 +158,10 @@ impl Connection {
         if plan.needs_session || plan.exec.is_some() {
             session.update_profile();
         }
+        // What confirms a subscription is a message, and no reply.
+        if session.is_muted() && !plan.is_about_subscriptions() {
+            buffers.output.truncate(start);
+        }
         let confirms_writes = plan.confirms_writes(answered);
         if !put_off.is_empty() || !buffers.batch.put_off.is_empty() {
             buffers.batch_mut().note_put_off(answered, put_off);
@@ -171,6 +186,7 @@ impl Connection {
             }
             Next::Refused(refusal) => {
                 self.session.refuse(refusal, self.worker.id, output);
+                self.session.end_request(false);
                 self.session.update_profile();
                 batch.note_put_off(1, Vec::new());
                 self.answered += 1;
@@ -180,7 +196,7 @@ impl Connection {
                 self.session.instance.stats.count_error(b"ERR");
                 return Ok(Pause::Closing);
             }
-            Next::Nothing | Next::Batch => {}
+            Next::Nothing | Next::Batch | Next::Paused(_) => {}
         }
         Ok(Pause::Tired)
     }

@@ -84,20 +84,29 @@ impl Log {
     fn run(&self) -> io::Result<()> {
         let journal = &self.instance.journal;
         let (mut failing, mut is_idle, mut last_sync) = (false, true, Instant::now());
+        let mut synced = 0;
         loop {
             journal.await_log_work(NAP, is_idle);
             let mut appender = self.appender.lock();
             let work = journal.take_log_work();
             let is_lazy = self.instance.config().appendfsync == AppendFsync::No;
-            is_idle = work.pieces.is_empty() && appender.unsynced() == 0;
+            let was_synced = synced;
+            is_idle = work.pieces.is_empty()
+                && appender.unsynced() == 0
+                && (is_lazy || synced == work.appended);
             let mut result = appender.write(work.pieces);
             if work.closing {
                 return result.and_then(|()| appender.sync());
             }
             let is_behind = appender.unsynced() >= MAX_UNSYNCED && !is_lazy;
-            if (work.always || failing || is_behind) && appender.unsynced() > 0 {
+            if (work.always || failing || is_behind) && appender.unsynced() > 0
+                || work.is_sync_wanted
+            {
                 last_sync = Instant::now();
-                result = result.and_then(|()| appender.sync());
+                result = result.and_then(|()| appender.sync()).inspect(|()| synced = work.appended);
+                if work.always {
+                    self.instance.note_latency("aof-fsync-always", last_sync.elapsed());
+                }
             }
             if result.is_ok() {
                 if std::mem::take(&mut failing) {
@@ -107,9 +116,13 @@ impl Log {
                 journal.log_succeeded(&work.mark);
                 if is_lazy {
                     appender.forget(usize::MAX);
-                } else if appender.unsynced() > 0 && last_sync.elapsed() >= SYNC_EVERY {
+                } else if synced < work.appended && last_sync.elapsed() >= SYNC_EVERY {
                     last_sync = Instant::now();
-                    result = sync_while_others_write(&mut appender);
+                    result =
+                        sync_while_others_write(&mut appender).inspect(|()| synced = work.appended);
+                }
+                if synced != was_synced {
+                    journal.log_synced(synced);
                 }
             }
             if let Err(error) = result {

@@ -8,6 +8,8 @@ use tokio::sync::oneshot;
 use crate::acl;
 use crate::command::table::Command;
 use crate::command::{Blocked, COMMANDS, Context, Session, Wait, check_permissions_of};
+use crate::instance::Unblock;
+use crate::instance::clients::Profile;
 use crate::resp::{Reply, Request};
 use crate::store::{Answer, Waiter};
 use crate::transport::hang_up::has_hung_up;
@@ -33,6 +35,14 @@ impl Context<'_> {
             answer: Mutex::new(Some(sender)),
         });
         wait.keys.iter().for_each(|key| self.keys.wait(key, &waiter));
+        let mut profile = session.client.profile.lock();
+        profile.awaited.clear();
+        profile.awaited.extend(wait.keys.iter().map(|key| Profile::fingerprint(self.keys.db, key)));
+        (profile.needs_keys, profile.has_timeout) = (wait.needs_key, wait.timeout.is_some());
+        let weak = Arc::downgrade(&waiter);
+        session
+            .client
+            .on_unblock(move |how| weak.upgrade().is_some_and(|waiter| unblock(&waiter, how)));
         Blocked { waiter, answer, timeout: wait.timeout }
     }
 
@@ -89,4 +99,14 @@ impl Context<'_> {
         self.keys.effects.end_unit();
         Some(reply)
     }
+}
+
+/// Returns whether the command was still waiting.
+fn unblock(waiter: &Waiter, how: Unblock) -> bool {
+    let mut reply = Reply::new(waiter.protocol);
+    match how {
+        Unblock::Timeout => reply.null_array(),
+        Unblock::Error => reply.error(Unblock::ERROR),
+    }
+    waiter.answer.lock().take().is_some_and(|answer| answer.send(Answer::Reply(reply)).is_ok())
 }

@@ -1,10 +1,8 @@
-//! Runs one call: its handler, its error reply, its record and its statistics. Ends units.
+//! Runs one call: its handler, its error reply and its record. Ends units.
 
 use crate::command::plan::{Batch, Call, Step};
 use crate::command::table::{Command, Flags, Handler, Role, Touch};
 use crate::command::{Args, COMMANDS, Context, Error, Session};
-use crate::instance::Meter;
-use crate::instance::hotkeys::recorder::Cost;
 use crate::resp::{Reply, Request};
 use crate::store::Event;
 
@@ -39,7 +37,7 @@ impl Context<'_> {
             self.meter.log_if_slow(command, request, slow);
         } else {
             let nanos = self.meter.lap(started);
-            self.meter.count_answered(command, request, nanos, reply, start);
+            self.count_answered(command, request, nanos, reply, start);
         }
     }
 
@@ -62,6 +60,7 @@ impl Context<'_> {
             refused => refused,
         };
         if let Err(error) = result {
+            let error = error.for_request(request);
             reply.truncate(start);
             reply.error(error.text());
             self.meter.failed(command.id, error.text());
@@ -185,7 +184,10 @@ impl Context<'_> {
     pub(super) fn keep_pace_with_expiry(&mut self, batch: &Batch) {
         /// Fewer than any argument takes. A flush changes far more than it adds.
         const BYTES_PER_ENTRY: usize = 4;
-        if batch.plan.has(Flags::DENYOOM) && self.keys.effects.changes > 0 {
+        if batch.plan.has(Flags::DENYOOM)
+            && self.keys.effects.changes > 0
+            && self.meter.instance.purges_expired()
+        {
             let changes = self.keys.effects.changes as usize;
             self.keys.purge(&mut (2 * changes).min(batch.request_bytes() / BYTES_PER_ENTRY));
             self.end_unit();
@@ -193,62 +195,18 @@ impl Context<'_> {
     }
 
     pub(in crate::shard) fn follow_events(&mut self) {
+        self.deliver_invalidations(self.meter.client.map(|client| client.id));
         self.deliver_messages();
         while let Some(event) = self.keys.effects.events.pop_front() {
+            // Clients that are served here cause the other kinds.
             match event {
                 Event::Ready { db, key } => self.serve_waiters(db, &key),
-                // A client that has just been served has caused it.
                 Event::Published(message) => _ = self.meter.instance.publish([&message]),
+                Event::Changed { key, .. } => {
+                    self.meter.instance.invalidate([(&*key, None)].into_iter())
+                }
+                Event::Flushed => self.meter.instance.invalidate_all(),
             }
         }
-    }
-}
-
-impl Meter<'_> {
-    /// Counts a command that has taken `nanos`, and puts it in the slow log if that is long.
-    #[inline(always)]
-    pub(super) fn count(&mut self, command: &Command, request: Request, nanos: u64) {
-        let slow = self.called(command.id, nanos);
-        self.log_if_slow(command, request, slow);
-    }
-
-    #[inline(always)]
-    fn log_if_slow(&self, command: &Command, request: Request, slow: Option<u64>) {
-        if let Some(micros) = slow
-            && !command.has(Flags::SKIP_SLOWLOG)
-        {
-            let shown = if command.has(Flags::SECRET) { command.name_words } else { usize::MAX };
-            self.log_slow(request, shown, micros);
-        }
-    }
-
-    /// The same for a command whose answer is all of `reply` from `start` on. `HOTKEYS` sees only these.
-    #[inline(always)]
-    pub(super) fn count_answered(
-        &mut self,
-        command: &Command,
-        request: Request,
-        nanos: u64,
-        reply: &Reply,
-        start: usize,
-    ) {
-        self.count(command, request, nanos);
-        if self.is_tracking() {
-            self.track(command, request, nanos, reply, start);
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn track(
-        &mut self,
-        command: &Command,
-        request: Request,
-        nanos: u64,
-        reply: &Reply,
-        start: usize,
-    ) {
-        let bytes = (request.encoded_len() + reply.size_from(start)) as u64;
-        self.charge(command.keys.of(request), Cost { nanos, bytes });
     }
 }

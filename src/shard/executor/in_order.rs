@@ -5,6 +5,7 @@ use crate::command::budget::{self, ENOUGH_OUTPUT, ReplyLimit};
 use crate::command::plan::{Batch, Call};
 use crate::command::table::Flags;
 use crate::command::{Context, Followup, Session, check_permissions_of};
+use crate::instance::Observers;
 use crate::resp::Reply;
 
 /// How much the shards at hand may grow before the others' sizes are looked at again.
@@ -118,6 +119,9 @@ impl Context<'_> {
         self.end_unit();
         let nanos = self.meter.lap(started);
         self.meter.count(exec.command, batch.request(exec), nanos);
+        if self.meter.observers.contains(Observers::MONITORS) {
+            self.show(exec.command, batch.request(exec), None);
+        }
     }
 
     /// Runs a command that has a batch to itself, and so may block, or go on with another shard.
@@ -128,11 +132,16 @@ impl Context<'_> {
         self.subscribed_in_resp2 = session.is_subscribed_in_resp2();
         self.attempt(Some(session), call, request, reply);
         let nanos = earlier_nanos + self.meter.lap(started);
-        match &mut session.visit {
-            Some(visit) => visit.nanos = nanos,
-            None if batch.is_announced => {}
-            None if self.wait.is_some() => self.meter.count(command, request, nanos),
-            None => self.meter.count_answered(command, request, nanos, reply, start),
+        let waits =
+            self.wait.is_some() || command.has(Flags::BLOCKING) && session.followup.is_some();
+        match (&mut session.visit, &mut session.blocked_nanos) {
+            (Some(visit), _) => visit.nanos = nanos,
+            (_, Some(earlier)) => *earlier += nanos,
+            (_, blocked) if waits => {
+                *blocked = Some(nanos);
+                self.show(command, request, None);
+            }
+            _ => self.count_answered(command, request, nanos, reply, start),
         }
         self.end_unit();
         if let Some(wait) = self.wait.take() {

@@ -8,7 +8,7 @@ use super::part::{Part, Segment, Task};
 use crate::command::budget::{self, ReplyLimit};
 use crate::command::plan::{Batch, Call, Step};
 use crate::command::table::Merge;
-use crate::instance::Meter;
+use crate::instance::{Meter, Observers};
 use crate::resp::Reply;
 use crate::resp::number::parse_integer;
 
@@ -122,7 +122,10 @@ pub fn merge_replies(
             budget::within_transaction(limit, call.command, output, |output| {
                 let (start, nanos) = (output.len(), shares.iter().map(|share| share.nanos).sum());
                 merge_shares(call, &shares, meter, output);
-                meter.count_answered(call.command, batch.request(call), nanos, output, start);
+                meter.count(call.command, batch.request(call), nanos);
+                if meter.observers.intersects(Observers::OF_COMMANDS) {
+                    meter.weigh(call.command, batch.request(call), nanos, output, start);
+                }
             });
         } else {
             // It is counted as it is merged, so not yet.

@@ -10,6 +10,7 @@ mod hand_in;
 mod in_order;
 mod lookahead;
 mod merge;
+mod observe;
 mod part;
 mod script;
 

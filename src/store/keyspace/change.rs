@@ -82,6 +82,7 @@ impl<'a> Place<'a> {
     pub fn note_use(&mut self, key: &[u8], position: usize) {
         if std::mem::replace(&mut self.effects.last_used, key.as_ptr().addr())
             != key.as_ptr().addr()
+            && !self.effects.is_no_touch
         {
             self.duties.usage_policy.note_uses(
                 &mut self.db.dictionary.usage[position],
@@ -99,6 +100,15 @@ impl<'a> Place<'a> {
             let key = dictionary.key(position).into();
             self.effects.events.push_back(Event::Ready { db: self.number, key });
         }
+        if self.effects.invalidates {
+            self.invalidate(position, true);
+        }
+    }
+
+    #[cold]
+    pub(super) fn invalidate(&mut self, position: usize, is_asked_for: bool) {
+        let key = self.db.dictionary.key(position).into();
+        self.effects.events.push_back(Event::Changed { key, is_asked_for });
     }
 
     /// Has the clients that wait for a key look at it again.

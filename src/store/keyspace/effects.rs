@@ -21,6 +21,10 @@ pub struct Effects {
     pub last_used: usize,
     /// The keyspace notifications that are switched on.
     pub notified: KeyspaceEvents,
+    /// Some client caches keys, and must hear of changes.
+    pub invalidates: bool,
+    /// The running client's commands don't count as uses of their keys.
+    pub is_no_touch: bool,
     pub(super) journalling: Journalling,
 }
 
@@ -32,6 +36,13 @@ pub enum Event {
         key: Box<[u8]>,
     },
     Published(Message),
+    /// What clients have cached of a key is stale. The running client may have asked for that.
+    Changed {
+        key: Box<[u8]>,
+        is_asked_for: bool,
+    },
+    /// So is all that they have cached.
+    Flushed,
 }
 
 impl Event {

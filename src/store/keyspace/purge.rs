@@ -78,6 +78,9 @@ impl Place<'_> {
 
     /// Tells those who haven't learnt of a deadline from the clock.
     fn tell_of_purge(&mut self, position: usize) {
+        if self.effects.invalidates {
+            self.invalidate(position, false);
+        }
         if !self.db.observers.is_empty() {
             self.wake(&Box::<[u8]>::from(self.db.dictionary.key(position)));
         }

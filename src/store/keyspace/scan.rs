@@ -3,6 +3,7 @@
 //! Each method covers the shards of the view.
 
 use super::dictionary::Dictionary;
+use super::effects::Event;
 use super::view::Keyspace;
 use crate::store::expiry::live::Live;
 use crate::store::placement::ShardId;
@@ -100,6 +101,18 @@ impl Keyspace<'_> {
         for store in 0..self.stores.len() {
             self.effects.changes += self.place(store, db).replace_all(Dictionary::default()) as u64;
         }
+        self.invalidate_all();
+    }
+
+    /// The first shard speaks for all. Even if another has yet to do its share, it will do so before
+    /// any read that a client sends on hearing of this.
+    fn invalidate_all(&mut self) {
+        if self.effects.invalidates
+            && self.stores.first().is_some_and(|store| store.id.index() == 0)
+            && !matches!(self.effects.events.back(), Some(Event::Flushed))
+        {
+            self.effects.events.push_back(Event::Flushed);
+        }
     }
 
     /// Replaces everything by loaded data: for each shard, a dictionary for each database.
@@ -119,5 +132,6 @@ impl Keyspace<'_> {
             self.place(store, first).exchange(of_second);
         }
         self.effects.changes += 1;
+        self.invalidate_all();
     }
 }

@@ -2,6 +2,7 @@
 //! no shard.
 
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crossbeam::channel::{self, Sender};
 use tokio::sync::oneshot;
@@ -10,6 +11,9 @@ use super::allocator;
 
 /// Up to this size, freeing in place is quicker than waking a thread.
 const FREED_IN_PLACE: usize = 1024 * 1024;
+
+static DISPOSED: AtomicU64 = AtomicU64::new(0);
+static FREED: AtomicU64 = AtomicU64::new(0);
 
 type Chore = Box<dyn FnOnce() + Send>;
 
@@ -31,8 +35,18 @@ pub(in crate::store) fn in_background(chore: impl FnOnce() + Send + 'static) {
 #[inline]
 pub fn dispose(garbage: impl Send + 'static, bytes: usize) {
     if bytes > FREED_IN_PLACE {
-        in_background(move || drop(garbage));
+        DISPOSED.fetch_add(1, Relaxed);
+        in_background(move || {
+            drop(garbage);
+            FREED.fetch_add(1, Relaxed);
+        });
     }
+}
+
+/// How many values of the whole process wait to be freed in the background, and how many have been.
+pub fn totals() -> (u64, u64) {
+    let freed = FREED.load(Relaxed);
+    (DISPOSED.load(Relaxed).saturating_sub(freed), freed)
 }
 
 /// About what [`dispose`] costs its caller, in removals of a small key.

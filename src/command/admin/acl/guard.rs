@@ -58,19 +58,44 @@ pub fn check_permissions_of(
         let error = format!("NOPERM {}", denial.message(user.name()));
         let Denial { reason, object } = denial;
         log(instance, client, Event { reason, context, object, username: user.name().into() });
-        error.into()
-    })
+        Error::from(error)
+    })?;
+    check_patterns(user, command, request)
 }
 
 /// O(keys × patterns), and O(1) for a user who may do everything.
 pub fn check(user: &User, command: &Command, request: Request) -> Result<(), Denial> {
-    let keys = command.accesses(request).map(|(key, access)| {
+    user.check(
+        command.id,
+        request.get(1),
+        needs(command, request),
+        pubsub::channels_of(command, request),
+    )
+}
+
+/// Refuses an option that reads keys by a pattern, unless the user may read them all.
+pub fn check_patterns(user: &User, command: &Command, request: Request) -> Result<(), Error> {
+    match command.reads_any_key.and_then(|find| find(request)) {
+        Some(option)
+            if !user.may_read_any_key_with(command.id, request.get(1), needs(command, request)) =>
+        {
+            Err(format!("ERR {option} option of SORT denied due to insufficient ACL permissions.")
+                .into())
+        }
+        _ => Ok(()),
+    }
+}
+
+fn needs<'r>(
+    command: &Command,
+    request: Request<'r>,
+) -> impl Iterator<Item = (&'r [u8], Need)> + Clone + use<'r> {
+    command.accesses(request).map(|(key, access)| {
         let mut need = Need::empty();
         need.set(Need::READ, access.contains(Access::READ));
         need.set(Need::WRITE, access.intersects(Access::WRITES));
         (key, need)
-    });
-    user.check(command.id, request.get(1), keys, pubsub::channels_of(command, request))
+    })
 }
 
 #[cold]

@@ -2,7 +2,7 @@
 
 pub(in crate::command) mod guard;
 
-use super::introspection::{ADMIN, ANYTIME, admin, help_for, service, surplus};
+use super::introspection::{ADMIN, ANYTIME, admin, help_for, service};
 use crate::acl::{Selector, Users};
 use crate::command::connection::pubsub::as_channel;
 use crate::command::prelude::*;
@@ -173,7 +173,7 @@ fn cat(
     reply: &mut Reply,
 ) -> Result<(), Error> {
     match args.next() {
-        _ if !args.is_empty() => return Err(surplus("ACL", "cat")),
+        _ if !args.is_empty() => return Err(Error::SURPLUS),
         None => reply.bulks(Category::all().names().collect::<Vec<_>>()),
         Some(name) => {
             let unknown = || Error::quoting("ERR Unknown category '", name, "'");
@@ -193,7 +193,7 @@ fn genpass(
     reply: &mut Reply,
 ) -> Result<(), Error> {
     if args.len() > 1 {
-        return Err(surplus("ACL", "genpass"));
+        return Err(Error::SURPLUS);
     }
     let bits @ 1..=4096 = args.optional::<i64>()?.unwrap_or(256) else {
         return Err(Error::new(
@@ -238,7 +238,7 @@ fn log(
     reply: &mut Reply,
 ) -> Result<(), Error> {
     if args.len() > 1 {
-        return Err(surplus("ACL", "log"));
+        return Err(Error::SURPLUS);
     }
     let mut log = session.instance.acl_log.lock();
     if args.flag("RESET") {

@@ -1,43 +1,72 @@
-//! `CLIENT`: naming a connection, and seeing and closing the others.
+//! `CLIENT` and `MONITOR`: naming a connection, and seeing and closing the others.
 
-mod kill;
+mod control;
+mod filter;
+mod modes;
+mod tracking;
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use self::filter::{Filter, Purpose};
 use super::introspection::{admin, help_for, service};
+use crate::command::Followup;
 use crate::command::prelude::*;
-use crate::instance::{self, Client, ClientKind, Instance};
+use crate::instance::{self, Client, Instance, Signals};
 use crate::resp::Protocol;
-use crate::resp::number::parse_integer;
 
 pub const FAMILY: Family = Family {
     group: "connection",
     category: Category::empty(),
     commands: &[
         Command::container("client").doc("", "Commands about connections."),
+        own("client|caching", 3, tracking::caching)
+            .doc("<YES | NO>", "Says whether the next command's keys are cached, under `OPTIN` or `OPTOUT`."),
+        own("client|capa", -3, modes::capa)
+            .doc("capability [capability ...]", "With `redirect`, has a replica send commands on to its primary."),
         own("client|getname", 2, getname).doc("", "Returns the connection's name."),
+        own("client|getredir", 2, tracking::getredir)
+            .doc("", "Returns the id of the connection that gets the invalidations: 0 for this one, -1 for none."),
         help_for!("client").category(Category::CONNECTION),
         own("client|id", 2, id).doc("", "Returns the connection's id."),
+        own("client|import-source", 3, modes::import_source)
+            .doc("<ON | OFF>", "Takes only `OFF`, since there is no import mode."),
         own("client|info", 2, info).doc("", "Describes the connection."),
-        admin("client|kill", -3, kill::kill).category(Category::CONNECTION).doc(
-            "<address | ID id | TYPE type | USER username | ADDR address | LADDR address | \
-             SKIPME <YES | NO> | MAXAGE seconds> [filter value [filter value ...]]",
-            "Closes the connections that pass all the filters.",
-        ),
-        admin("client|list", -2, list).category(Category::CONNECTION).doc(
-            "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB> | ID id [id ...]]",
-            "Describes connections, one to a line.",
-        ),
+        others("client|kill", -3, kill)
+            .doc(filter::syntax!("[address] "), "Closes the connections that pass all the filters."),
+        others("client|list", -2, list)
+            .doc(filter::syntax!(""), "Describes the connections that pass all the filters, one to a line."),
+        others("client|no-evict", 3, modes::no_evict)
+            .doc("<ON | OFF>", "Exempts the connection from `maxmemory-clients`."),
+        own("client|no-touch", 3, modes::no_touch)
+            .doc("<ON | OFF>", "Keeps the connection's commands from counting as uses of their keys."),
+        others("client|pause", -3, control::pause)
+            .with(Flags::VISITS_SHARDS)
+            .doc("timeout [WRITE | ALL]", "Holds back all commands, or writes, for some milliseconds."),
+        own("client|reply", 3, modes::replies)
+            .doc("<ON | OFF | SKIP>", "Turns replies on or off, or skips the next."),
         own("client|setinfo", 4, setinfo).doc(
             "<LIB-NAME name | LIB-VER version>",
             "Says which library the connection comes from.",
         ),
         own("client|setname", 3, setname).doc("name", "Names the connection."),
+        own("client|tracking", -3, tracking::tracking).doc(
+            "<ON | OFF> [REDIRECT id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
+            "Has the server say when keys that the client caches change.",
+        ),
+        own("client|trackinginfo", 2, tracking::trackinginfo).doc("", "Describes the connection's tracking."),
+        others("client|unblock", -3, control::unblock)
+            .doc("id [TIMEOUT | ERROR]", "Ends the wait of a blocked connection."),
+        others("client|unpause", 2, control::unpause).doc("", "Ends a `CLIENT PAUSE`."),
+        admin("monitor", 1, modes::monitor).doc("", "Shows every command that runs from now on."),
     ],
 };
 
 const fn own(name: &'static str, arity: i32, handler: SessionHandler) -> Command {
-    service(name, arity, handler).category(Category::CONNECTION)
+    service(name, arity, handler).with(Flags::KEEPS_CACHING).category(Category::CONNECTION)
+}
+
+const fn others(name: &'static str, arity: i32, handler: SessionHandler) -> Command {
+    own(name, arity, handler).with(Flags::ADMIN)
 }
 
 /// A name that `CLIENT LIST` can show as one word.
@@ -47,34 +76,14 @@ pub(in crate::command) fn checked_name(name: &[u8]) -> Result<&[u8], Error> {
     if name.iter().all(u8::is_ascii_graphic) { Ok(name) } else { Err(refusal) }
 }
 
-impl Parse for ClientKind {
-    fn parse(argument: &[u8]) -> Result<Self, Error> {
-        match Keyword::new(argument).as_bytes() {
-            b"NORMAL" => Ok(Self::Normal),
-            b"PUBSUB" => Ok(Self::PubSub),
-            b"REPLICA" | b"SLAVE" => Ok(Self::Replica),
-            b"MASTER" | b"PRIMARY" => Ok(Self::Primary),
-            _ => Err(Error::quoting("ERR Unknown client type '", argument, "'")),
-        }
-    }
-}
-
 /// A client's line in `CLIENT LIST`, without its end. No value holds a space or a line end.
 pub(in crate::command) fn describe(instance: &Instance, client: &Client) -> String {
     let (now, unsent) = (instance::now(), client.unsent());
     let seconds_since = |instant: i64| (now - instant).max(0) / 1000;
     let received = client.input_bytes.load(Relaxed);
+    let traffic = &client.traffic;
     let command = instance.stats.command_names.get(client.last_command.load(Relaxed));
     let profile = client.profile.lock();
-    let flags = [
-        (profile.kind == ClientKind::Replica, 'S'),
-        (profile.kind == ClientKind::Primary, 'M'),
-        (profile.kind == ClientKind::PubSub, 'P'),
-        (profile.queued.is_some(), 'x'),
-        (profile.blocked, 'b'),
-        (client.endpoints.peer.is_none(), 'U'),
-    ];
-    let flags: String = flags.into_iter().filter_map(|(set, flag)| set.then_some(flag)).collect();
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).replace(char::is_whitespace, "_");
     let fields = [
         ("id", client.id.to_string()),
@@ -84,28 +93,42 @@ pub(in crate::command) fn describe(instance: &Instance, client: &Client) -> Stri
         ("name", text(&profile.name)),
         ("age", seconds_since(client.created).to_string()),
         ("idle", seconds_since(client.last_active.load(Relaxed)).to_string()),
-        ("flags", if flags.is_empty() { "N".into() } else { flags }),
+        ("flags", filter::flags_of(client, &profile)),
+        ("capa", if profile.follows_redirects { "r" } else { "" }.into()),
         ("db", profile.db.to_string()),
         ("sub", profile.channels.to_string()),
         ("psub", profile.patterns.to_string()),
         ("ssub", profile.shard_channels.to_string()),
         ("multi", profile.queued.map_or("-1".into(), |queued| queued.to_string())),
-        ("watch", profile.watched_keys.to_string()),
+        ("watch", profile.watched.len().to_string()),
         // Redis's fixed buffers and lists don't exist here, but clients look their fields up.
         ("qbuf", received.to_string()),
         ("qbuf-free", "0".into()),
         ("argv-mem", "0".into()),
+        // Queued requests stay in the input, and output has a buffer only while it waits.
+        ("multi-mem", profile.queued.map_or(0, |_| received).to_string()),
+        ("rbs", unsent.to_string()),
+        ("rbp", traffic.most_unsent.get().max(unsent as u64).to_string()),
         ("obl", "0".into()),
         ("oll", usize::from(unsent > 0).to_string()),
         ("omem", unsent.to_string()),
+        ("omem-shared", "0".into()),
+        ("omem-unshared", unsent.to_string()),
         ("tot-mem", (size_of::<Client>() + size_of::<Session>() + received + unsent).to_string()),
         ("events", if unsent > 0 { "rw" } else { "r" }.into()),
         ("cmd", command.map_or("NULL", |name| name).into()),
         ("user", text(&profile.user)),
-        ("redir", "-1".into()),
+        ("redir", tracking::redirect_of(profile.tracking.as_ref()).to_string()),
         ("resp", if profile.protocol == Protocol::Resp3 { "3" } else { "2" }.into()),
         ("lib-name", text(&profile.library_name)),
         ("lib-ver", text(&profile.library_version)),
+        ("io-thread", profile.worker.to_string()),
+        ("tot-net-in", traffic.bytes_received.get().to_string()),
+        ("tot-net-out", traffic.bytes_sent.get().to_string()),
+        ("tot-cmds", traffic.requests.get().to_string()),
+        ("read-events", traffic.reads.get().to_string()),
+        ("avg-pipeline-len-sum", traffic.requests.get().to_string()),
+        ("avg-pipeline-len-cnt", traffic.reads.get().to_string()),
     ];
     fields.map(|(name, value)| format!("{name}={value}")).join(" ")
 }
@@ -167,28 +190,59 @@ fn info(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> R
     Ok(())
 }
 
-/// `CLIENT LIST [TYPE type | ID id [id ...]]`. O(clients).
+/// `CLIENT KILL address` and `CLIENT KILL filter value [filter value ...]`. O(clients).
+fn kill(
+    session: &mut Session,
+    _: &mut Context,
+    args: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    let address = args.peek().filter(|_| args.len() == 1);
+    let filter = match address {
+        Some(address) => Filter::of_address(address),
+        None => Filter::parse(session, args, Purpose::Kill)?,
+    };
+    match session.close_clients(|client| filter.passes(client)) {
+        0 if address.is_some() => return Err(Error::new("ERR No such client")),
+        _ if address.is_some() => reply.ok(),
+        closed => reply.count(closed),
+    }
+    Ok(())
+}
+
+impl Session {
+    /// Closes the chosen connections: the others at once, and this one after its reply. Returns
+    /// how many there were. O(clients).
+    pub(in crate::command) fn close_clients(&mut self, chosen: impl Fn(&Client) -> bool) -> usize {
+        let mut clients = self.instance.clients.all();
+        clients.retain(|client| !client.is_killed() && chosen(client));
+        for client in &clients {
+            if client.id == self.client.id {
+                self.followup = Some(Followup::Close);
+            } else {
+                client.signal(Signals::KILL);
+            }
+        }
+        clients.len()
+    }
+}
+
+/// `CLIENT LIST [filter value ...]`. O(clients).
 fn list(
     session: &mut Session,
     cx: &mut Context,
-    mut args: Args,
+    args: Args,
     reply: &mut Reply,
 ) -> Result<(), Error> {
     session.update_profile();
-    let clients = &session.instance.clients;
-    let listed = if args.len() == 2 && args.flag("TYPE") {
-        let kind = args.parse()?;
-        clients.all().into_iter().filter(|client| client.profile.lock().kind == kind).collect()
-    } else if args.len() >= 2 && args.flag("ID") {
-        let ids: Option<Vec<_>> = args.iter().map(parse_integer).collect();
-        let ids = ids.ok_or(Error::new("ERR Invalid client ID"))?;
-        ids.into_iter().filter_map(|id| clients.get(id.try_into().ok()?)).collect()
-    } else {
-        args.end()?;
-        clients.all()
+    let (clients, filter) =
+        (&session.instance.clients, Filter::parse(session, args, Purpose::List)?);
+    let listed = match &filter.ids {
+        Some(ids) => ids.iter().filter_map(|&id| clients.get(id.try_into().ok()?)).collect(),
+        None => clients.all(),
     };
     let mut text = String::new();
-    for client in listed.iter().filter(|client| !client.is_killed()) {
+    for client in listed.iter().filter(|client| !client.is_killed() && filter.passes(client)) {
         text.extend([&describe(&session.instance, client), "\n"]);
         ReplyLimit::new(cx.config.max_reply_size, reply).admit_bytes(text.len())?;
     }

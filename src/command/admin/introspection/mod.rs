@@ -99,12 +99,6 @@ pub(in crate::command) fn help(table: &CommandTable, parent: &str, reply: &mut R
     }
 }
 
-/// The error for more arguments than a subcommand of variable arity takes.
-pub(in crate::command) fn surplus(parent: &str, subcommand: &str) -> Error {
-    let problem = "unknown subcommand or wrong number of arguments";
-    format!("ERR {problem} for '{subcommand}'. Try {parent} HELP.").into()
-}
-
 /// `COMMAND COUNT`.
 fn count(table: &CommandTable, _: &mut Session, _: Args, reply: &mut Reply) -> Result<(), Error> {
     reply.count(top_level(table).len());

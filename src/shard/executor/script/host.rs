@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::command::plan::ScriptRules;
 use crate::command::table::{Command, Flags, Handler, Naming, Role};
 use crate::command::{Context, Error, Session};
-use crate::instance::{Registration, Running};
+use crate::instance::{Observers, Registration, Running};
 use crate::resp::{Reply, Request};
 use crate::script::{Host, KILLED, Propagation, fiber};
 use crate::store::Withheld;
@@ -20,6 +20,9 @@ const TOO_MANY_MESSAGES: Error =
     Error::new("ERR the script's messages, which wait for its end, exceed max-script-memory");
 /// About what a waiting message takes beside its words.
 const MESSAGE_BYTES: usize = 64;
+/// Past this many, notifications and invalidations leave before the script's end. Whoever acts on
+/// them still waits for its shards.
+const MOST_WAITING_EVENTS: usize = 4096;
 
 pub(super) struct ScriptHost<'h, 'c> {
     cx: &'h mut Context<'c>,
@@ -92,12 +95,21 @@ impl<'h, 'c> ScriptHost<'h, 'c> {
         let nanos = cx.meter.lap(cx.meter.mark);
         cx.meter.count(command, request, nanos);
         cx.wait = None;
+        if cx.meter.observers.intersects(Observers::OF_COMMANDS) {
+            cx.show(command, request, Some("lua"));
+        }
+        if cx.keys.effects.events.len() > MOST_WAITING_EVENTS {
+            cx.deliver_invalidations(cx.meter.client.map(|client| client.id));
+            if !cx.keys.effects.notified.is_empty() {
+                cx.deliver_messages();
+            }
+        }
         if self.propagation != Propagation::ALL {
             let records = &mut cx.keys.effects.records;
             let bytes = recorded..records.as_bytes().len();
             records.withhold(Withheld { bytes, from_log: !log, from_replicas: !replicas });
         }
-        result
+        result.map_err(|error| error.for_request(request))
     }
 
     #[cold]

@@ -6,6 +6,7 @@ use self::host::ScriptHost;
 use crate::command::plan::ScriptRules;
 use crate::command::table::{Command, Flags, Naming};
 use crate::command::{Context, Error, Session, add_script, script_arguments};
+use crate::instance::Observers;
 use crate::resp::{Reply, Request};
 use crate::script::{Failure, Limits, ScriptFlags, Sha, Vm};
 
@@ -20,6 +21,10 @@ impl Context<'_> {
         words: Request,
         reply: &mut Reply,
     ) -> Result<(), Error> {
+        if self.meter.observers.contains(Observers::MONITORS) {
+            let name = command.name.to_uppercase();
+            self.show_to_monitors([name.as_bytes()].into_iter().chain(words.iter()), None);
+        }
         let (name, rest, scripts) =
             (words.name(), words.split_at(1).1, &self.meter.instance.scripts);
         let limits =

@@ -1,4 +1,4 @@
-//! The latest commands that took longer than `slowlog-log-slower-than`.
+//! The latest commands that were slow, or had a large request or reply.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -6,41 +6,47 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::Mutex;
 
 use super::Client;
-use crate::resp::Request;
 
 const MAX_WORDS: usize = 32;
 const MAX_WORD_LEN: usize = 128;
 
-pub struct SlowEntry {
+pub struct Entry {
     pub id: u64,
     pub unix_seconds: i64,
-    pub micros: u64,
+    /// Microseconds, or bytes.
+    pub amount: u64,
     pub words: Vec<Vec<u8>>,
     pub client_address: String,
     pub client_name: Vec<u8>,
 }
 
 #[derive(Default)]
-pub struct SlowLog {
+pub struct CommandLogs {
+    pub slow: CommandLog,
+    pub large_requests: CommandLog,
+    pub large_replies: CommandLog,
+}
+
+#[derive(Default)]
+pub struct CommandLog {
     /// Newest first.
-    pub entries: Mutex<VecDeque<SlowEntry>>,
+    pub entries: Mutex<VecDeque<Entry>>,
     next_id: AtomicU64,
 }
 
-impl SlowLog {
-    pub(super) fn record(
+impl CommandLog {
+    pub fn record<'w>(
         &self,
-        request: Request,
-        shown: usize,
-        micros: u64,
+        request: impl ExactSizeIterator<Item = &'w [u8]>,
+        amount: u64,
         client: Option<&Client>,
         max_len: usize,
     ) {
-        let kept = if request.len() > MAX_WORDS { MAX_WORDS - 1 } else { MAX_WORDS };
-        let word = |(at, word)| if at < shown { shorten(word) } else { b"(redacted)".to_vec() };
-        let mut words: Vec<_> = request.iter().take(kept).enumerate().map(word).collect();
-        if request.len() > kept {
-            words.push(format!("... ({} more arguments)", request.len() - kept).into_bytes());
+        let len = request.len();
+        let kept = if len > MAX_WORDS { MAX_WORDS - 1 } else { MAX_WORDS };
+        let mut words: Vec<_> = request.take(kept).map(shorten).collect();
+        if len > kept {
+            words.push(format!("... ({} more arguments)", len - kept).into_bytes());
         }
         let client_address =
             client.map(|client| client.endpoints.remote.clone()).unwrap_or_default();
@@ -49,14 +55,7 @@ impl SlowLog {
         let mut entries = self.entries.lock();
         let id = self.next_id.fetch_add(1, Ordering::Relaxed);
         let unix_seconds = super::now() / 1000;
-        entries.push_front(SlowEntry {
-            id,
-            unix_seconds,
-            micros,
-            words,
-            client_address,
-            client_name,
-        });
+        entries.push_front(Entry { id, unix_seconds, amount, words, client_address, client_name });
         entries.truncate(max_len);
     }
 }
