@@ -138,7 +138,6 @@ pub static IGNORED: &[Setting] = &[
     flag("syslog-enabled", "no"),
     text("syslog-facility", "local0"),
     text("syslog-ident", "redis"),
-    flag("tls-cluster", "no"),
     text("tls-dh-params-file", ""),
     flag("tls-prefer-server-ciphers", "no"),
     number("tls-session-cache-size", "20480"),

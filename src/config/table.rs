@@ -205,6 +205,8 @@ settings! {
         "tls-protocols" => tls_protocols: Vec<TlsVersion> = Vec::new(), TlsVersions, Startup;
         /// Connect to the primary with TLS.
         "tls-replication" => tls_replication: bool = false, YesNo, Startup;
+        /// Have `MIGRATE` connect with TLS.
+        "tls-cluster" => tls_cluster: bool = false, YesNo, Live;
     }
 
     "Persistence" {

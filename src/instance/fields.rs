@@ -5,11 +5,13 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use ahash::AHashSet;
+
 use super::cpu::CpuTime;
 use super::stats::{Census, Tally, WorkerStats};
 use crate::instance::pubsub::Topic;
 use crate::instance::report::{self, Fields, fields};
-use crate::instance::{self, ClientKind, Instance, REDIS_VERSION};
+use crate::instance::{self, Barriers, ClientKind, Instance, REDIS_VERSION};
 
 pub fn server(instance: &Instance) -> Fields {
     let (config, now, system) = (instance.config(), instance::now(), rustix::system::uname());
@@ -22,8 +24,9 @@ pub fn server(instance: &Instance) -> Fields {
         "redis_mode" => "standalone",
         "os" => system.map(|word| word.to_string_lossy()).join(" "),
         "arch_bits" => usize::BITS,
+        "multiplexing_api" => "epoll",
         "process_id" => std::process::id(),
-
+        "process_supervised" => config.supervised,
         "run_id" => instance.run_id,
         "tcp_port" => if config.port == 0 { config.tls_port } else { config.port },
         "server_time_usec" => now * 1000,
@@ -39,7 +42,8 @@ pub fn server(instance: &Instance) -> Fields {
 /// O(clients).
 pub fn clients(instance: &Instance) -> Fields {
     let (mut connected, mut blocked, mut subscribed, mut watching) = (0, 0, 0, 0);
-    let (mut most_input, mut most_output) = (0, 0);
+    let (mut most_input, mut most_output, mut timed) = (0, 0, 0);
+    let [mut watched, mut awaited, mut needed] = [(); 3].map(|()| AHashSet::<u64>::new());
     for client in instance.clients.all().iter().filter(|client| !client.is_killed()) {
         most_input = client.input_bytes.load(Relaxed).max(most_input);
         most_output = client.unsent().max(most_output);
@@ -48,7 +52,19 @@ pub fn clients(instance: &Instance) -> Fields {
         blocked += usize::from(profile.blocked);
         subscribed += usize::from(profile.kind == ClientKind::PubSub);
         watching += usize::from(!profile.watched.is_empty());
+        timed += usize::from(profile.has_timeout);
+        watched.extend(&profile.watched);
+        awaited.extend(&profile.awaited);
+        needed.extend(profile.awaited.iter().filter(|_| profile.needs_keys));
     }
+    let paused = match (
+        instance.is_paused(Barriers::READS_PAUSED),
+        instance.is_paused(Barriers::WRITES_PAUSED),
+    ) {
+        (true, _) => "all",
+        (_, true) => "write",
+        _ => "none",
+    };
     fields! {
         "connected_clients" => connected,
         "maxclients" => instance.config().maxclients,
@@ -57,6 +73,12 @@ pub fn clients(instance: &Instance) -> Fields {
         "blocked_clients" => blocked,
         "pubsub_clients" => subscribed,
         "watching_clients" => watching,
+        "tracking_clients" => instance.tracking.totals().clients,
+        "clients_in_timeout_table" => timed,
+        "total_watched_keys" => watched.len(),
+        "total_blocking_keys" => awaited.len(),
+        "total_blocking_keys_on_nokey" => needed.len(),
+        "paused_actions" => paused,
     }
 }
 
@@ -71,6 +93,7 @@ pub fn statistics(instance: &Instance, census: &Census) -> Fields {
     let [command_rate, input_rate, output_rate] =
         stats.rates.lock().read([commands, received, sent]);
     let shared_reads = traffic(|worker| &worker.shared_reads);
+    let (tracking, slow) = (instance.tracking.totals(), *stats.slow.lock());
     let errors: u64 = stats.errors.lock().values().sum();
     let mut fields = fields! {
         "total_connections_received" => stats.connections_received.load(Relaxed),
@@ -78,12 +101,15 @@ pub fn statistics(instance: &Instance, census: &Census) -> Fields {
         "instantaneous_ops_per_sec" => command_rate.round(),
         "total_net_input_bytes" => received,
         "total_net_output_bytes" => sent,
+        "total_net_repl_input_bytes" => stats.replication_bytes_received.load(Relaxed),
+        "total_net_repl_output_bytes" => stats.replication_bytes_sent.load(Relaxed),
         "instantaneous_input_kbps" => format!("{:.2}", input_rate / 1024.0),
         "instantaneous_output_kbps" => format!("{:.2}", output_rate / 1024.0),
         "rejected_connections" => stats.connections_rejected.load(Relaxed),
         "expired_subkeys" => census.total(|counts| counts.expired_fields),
         "expired_keys" => census.total(|counts| counts.expired_keys),
         "evicted_keys" => census.total(|counts| counts.evicted_keys),
+        "evicted_clients" => stats.evicted_clients.load(Relaxed),
         "keyspace_hits" => census.total(|counts| counts.hits) + shared_reads,
         "keyspace_misses" => census.total(|counts| counts.misses),
         "shared_keys" => instance.shared_keys.count(),
@@ -94,6 +120,12 @@ pub fn statistics(instance: &Instance, census: &Census) -> Fields {
         "pubsub_channels" => instance.pubsub.count(Topic::Channel),
         "pubsub_patterns" => instance.pubsub.count(Topic::Pattern),
         "pubsubshard_channels" => instance.pubsub.count(Topic::ShardChannel),
+        "tracking_total_keys" => tracking.keys,
+        "tracking_total_items" => tracking.entries,
+        "tracking_total_prefixes" => tracking.prefixes,
+        "slowlog_commands_count" => slow.count,
+        "slowlog_commands_time_ms_max" => format!("{:.2}", slow.most_micros as f64 / 1000.0),
+        "slowlog_commands_time_ms_sum" => format!("{:.2}", slow.micros as f64 / 1000.0),
         "total_error_replies" => errors,
         "total_reads_processed" => traffic(|worker| &worker.reads),
         "total_writes_processed" => traffic(|worker| &worker.writes),

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::state::Instance;
 use crate::config::{Config, MaxmemoryPolicy};
-use crate::store::Store;
+use crate::store::{Millis, Store, now};
 
 /// Ends a promise of memory when it is dropped.
 pub struct Reservation<'a>(&'a AtomicUsize, usize);
@@ -19,6 +19,15 @@ impl Instance {
     /// What the data of all shards takes, in bytes. O(shards).
     pub fn used_memory(&self) -> usize {
         self.stats.total(|worker| &worker.data_bytes) as usize
+    }
+
+    /// Notes that the data takes `used`. Returns the most that it has taken, and when that was.
+    pub fn note_peak(&self, used: usize) -> (usize, Millis) {
+        let mut peak = self.peak.lock();
+        if used > peak.0 {
+            *peak = (used, now());
+        }
+        *peak
     }
 
     /// A limit of 0 is none.

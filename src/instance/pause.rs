@@ -16,7 +16,8 @@ use super::state::{Barriers, Instance};
 pub enum Pauser {
     Client,
     Failover,
-    Debug,
+    Reload,
+    Sleep,
 }
 
 #[derive(Default)]

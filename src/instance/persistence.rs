@@ -22,7 +22,18 @@ pub enum Job {
         transfer: Transfer,
         done: Outcome,
     },
+    Reload {
+        from: Reload,
+        done: Outcome,
+    },
     Stop(Stop),
+}
+
+/// The files that are to take the data's place.
+#[derive(Clone, Copy)]
+pub enum Reload {
+    Snapshot { saves: bool },
+    Log,
 }
 
 /// A primary's data, which is to take the place of ours.

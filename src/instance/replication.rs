@@ -1,6 +1,7 @@
 //! What the tasks of replication report, and how commands wait for them.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
@@ -54,11 +55,33 @@ impl Position {
     }
 }
 
+/// A primary's handover to one of its replicas.
+#[derive(Clone)]
+pub struct Failover {
+    pub stage: Stage,
+    /// Without one, the first replica to catch up takes over.
+    pub target: Option<(String, u16)>,
+    pub until: Option<Instant>,
+    /// When the time is up, the target takes over even so.
+    pub force: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    WaitingForSync,
+    /// This server has become the target's replica, and is asking that to take over.
+    Switching,
+    /// It is to become a primary again.
+    Aborting,
+}
+
 pub struct Replication {
     /// The name of the data's history until there is a backlog to hold it.
     pub first_id: String,
     pub link: Mutex<Link>,
-    /// A replica has attached, or has said how far it is.
+    /// Writes are paused while there is one.
+    pub failover: Mutex<Option<Failover>>,
+    /// A replica has attached or has said how far it is, or a failover has moved on.
     pub heard: Notify,
     /// How many replicas count toward `min-replicas-to-write`.
     pub good_replicas: AtomicUsize,
@@ -77,6 +100,22 @@ pub struct Replication {
 }
 
 impl Replication {
+    pub fn is_failover_at(&self, stage: Stage) -> bool {
+        self.failover.lock().as_ref().is_some_and(|failover| failover.stage == stage)
+    }
+
+    /// Returns whether there was a failover.
+    pub fn abort_failover(&self) -> bool {
+        let was_there = self
+            .failover
+            .lock()
+            .as_mut()
+            .map(|failover| failover.stage = Stage::Aborting)
+            .is_some();
+        self.heard.notify_waiters();
+        was_there
+    }
+
     /// `CONFIG RESETSTAT`.
     pub fn reset_statistics(&self) {
         for count in [
@@ -95,6 +134,7 @@ impl Default for Replication {
         Self {
             first_id: super::random_id(),
             link: Mutex::new(Link { down_since: now(), ..Link::default() }),
+            failover: Mutex::default(),
             heard: Notify::new(),
             good_replicas: 0.into(),
             role_settled: watch::Sender::new(0),

@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::persistence::Progress;
-use super::replication::LinkState;
-use super::{Barriers, Instance, now};
+use super::replication::{LinkState, Stage};
+use super::{Barriers, Instance, MemoryReport, now};
 use crate::journal::Backlog;
-use crate::script::Vm;
+use crate::store::memory::lazy_free;
 
 pub type Fields = Vec<(String, String)>;
 
@@ -17,7 +17,7 @@ macro_rules! fields {
 }
 pub(super) use fields;
 
-fn human(bytes: u64) -> String {
+pub fn human(bytes: usize) -> String {
     match (bytes.max(1).ilog2() / 10).min(4) {
         0 => format!("{bytes}B"),
         unit => format!(
@@ -28,46 +28,49 @@ fn human(bytes: u64) -> String {
     }
 }
 
-fn resident_bytes() -> u64 {
-    let statm = std::fs::read_to_string("/proc/self/statm").unwrap_or_default();
-    let pages = statm.split(' ').nth(1).and_then(|pages| pages.parse().ok()).unwrap_or(0);
-    rustix::param::page_size() as u64 * pages
-}
-
 pub fn memory(instance: &Instance) -> Fields {
-    let config = instance.config();
-    let (used, resident, most) =
-        (instance.used_memory() as u64, resident_bytes(), config.maxmemory as u64);
-    let clients = instance.clients.all();
-    let buffers: usize =
-        clients.iter().map(|client| client.input_bytes.load(Relaxed) + client.unsent()).sum();
-    let backlog = instance
-        .journal
-        .tail()
-        .backlog
-        .as_ref()
-        .map_or(0, |backlog| backlog.end() - backlog.start());
-    let ((scripts, script_bytes, _), libraries) =
-        (instance.scripts.cache.totals(), instance.scripts.libraries());
-    fields![
-        "used_memory" => used,
-        "used_memory_human" => human(used),
-        "used_memory_rss" => resident,
-        "used_memory_rss_human" => human(resident),
-        "used_memory_dataset" => used,
-        "used_memory_lua" => Vm::total_memory(),
-        "used_memory_vm_total" => Vm::total_memory(),
-        "used_memory_scripts" => script_bytes + libraries.bytes(),
-        "number_of_cached_scripts" => scripts,
+    let (config, memory) = (instance.config(), MemoryReport::of(instance));
+    let (system, libraries) = (rustix::system::sysinfo(), instance.scripts.libraries());
+    let (unfreed, freed) = lazy_free::totals();
+    let mut fields = Fields::new();
+    for (name, bytes) in [
+        ("used_memory", memory.data),
+        ("used_memory_rss", memory.resident),
+        ("used_memory_peak", memory.peak),
+        ("total_system_memory", system.totalram as usize * system.mem_unit as usize),
+        ("used_memory_lua", memory.interpreters),
+        ("used_memory_vm_total", memory.interpreters),
+        ("used_memory_scripts", memory.scripts + memory.libraries),
+        ("maxmemory", config.maxmemory),
+    ] {
+        fields.extend(fields![name => bytes, format!("{name}_human") => human(bytes)]);
+    }
+    fields.extend(fields![
+        "maxmemory_policy" => config.maxmemory_policy,
+        "used_memory_peak_time" => memory.peak_at / 1000,
+        "used_memory_peak_perc" => format!("{:.2}%", memory.peak_percentage()),
+        "used_memory_overhead" => memory.overhead(),
+        "used_memory_startup" => memory.at_start,
+        "used_memory_dataset" => memory.data,
+        "used_memory_dataset_perc" => format!("{:.2}%", memory.data_percentage()),
+        "used_memory_scripts_eval" => memory.scripts,
+        "used_memory_functions" => memory.libraries,
+        "number_of_cached_scripts" => instance.scripts.cache.totals().0,
         "number_of_functions" => libraries.count_functions(),
         "number_of_libraries" => libraries.iter().len(),
-        "maxmemory" => most,
-        "maxmemory_human" => human(most),
-        "maxmemory_policy" => config.maxmemory_policy,
-        "mem_fragmentation_ratio" => format!("{:.2}", resident as f64 / used.max(1) as f64),
-        "mem_replication_backlog" => backlog,
-        "mem_clients_normal" => buffers,
-    ]
+        "mem_fragmentation_ratio" => format!("{:.2}", memory.fragmentation()),
+        "mem_fragmentation_bytes" => memory.slack(),
+        "mem_not_counted_for_evict" => memory.overhead(),
+        "mem_replication_backlog" => memory.backlog,
+        "mem_total_replication_buffers" => memory.backlog,
+        "mem_clients_slaves" => memory.replicas,
+        "mem_clients_normal" => memory.clients,
+        "mem_aof_buffer" => memory.log_queue,
+        "mem_allocator" => "mimalloc",
+        "lazyfree_pending_objects" => unfreed,
+        "lazyfreed_objects" => freed,
+    ]);
+    fields
 }
 
 pub fn persistence(instance: &Instance) -> Fields {
@@ -88,6 +91,7 @@ pub fn persistence(instance: &Instance) -> Fields {
         "rdb_last_bgsave_time_sec" => status.save.last_seconds.unwrap_or(-1),
         "rdb_current_bgsave_time_sec" => running(&status.save),
         "rdb_saves" => status.save.succeeded,
+        "rdb_saves_consecutive_failures" => status.save.failures,
         "rdb_last_load_keys_loaded" => status.keys_loaded,
         "aof_enabled" => u8::from(logging),
         "aof_rewrite_in_progress" => u8::from(status.rewrite.is_pending() || starting),
@@ -115,6 +119,12 @@ pub fn replication(instance: &Instance) -> Fields {
         None => fields!["role" => "master"],
         Some((host, port)) => link(instance, host, *port),
     };
+    let failover =
+        match instance.replication.failover.lock().as_ref().map(|failover| failover.stage) {
+            None => "no-failover",
+            Some(Stage::WaitingForSync) => "waiting-for-sync",
+            Some(Stage::Switching | Stage::Aborting) => "failover-in-progress",
+        };
     let stream = instance.journal.tail();
     let backlog = stream.backlog.as_ref();
     let replicas = backlog.map_or(&[][..], |backlog| &backlog.replicas);
@@ -135,7 +145,7 @@ pub fn replication(instance: &Instance) -> Fields {
     }
     let former = backlog.and_then(|backlog| backlog.history.former.as_ref());
     fields.extend(fields![
-        "master_failover_state" => "no-failover",
+        "master_failover_state" => failover,
         "master_replid" => backlog.map_or(&instance.replication.first_id, |backlog| &backlog.history.id),
         "master_replid2" => former.map_or("0".repeat(40), |(id, _)| id.clone()),
         "master_repl_offset" => backlog.map_or(0, Backlog::end),

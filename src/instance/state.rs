@@ -64,6 +64,7 @@ pub struct Instance {
     pub(super) reserved: AtomicUsize,
     /// While eviction catches up: the size up to which writes go on. Otherwise 0.
     pub(super) allowance: AtomicUsize,
+    pub(super) peak: Mutex<(usize, Millis)>,
     pub journal: Journal,
     pub shared_keys: SharedKeys,
     pub persistence: Persistence,
@@ -102,6 +103,7 @@ impl Instance {
             shared_keys: SharedKeys::new(config.shards),
             reserved: AtomicUsize::new(0),
             allowance: AtomicUsize::new(0),
+            peak: Mutex::default(),
             config: ArcSwap::from_pointee(config),
             users: ArcSwap::from_pointee(users),
             generation: AtomicU64::new(0),

@@ -12,6 +12,7 @@ mod original;
 mod persister;
 pub mod position;
 mod recover;
+mod reload;
 pub mod replay;
 mod schedule;
 pub mod snapshot;

@@ -64,8 +64,7 @@ impl Persister {
         if config.appendonly
             || persister.directory.path.exists() && !persister.snapshot_path.exists()
         {
-            lock(&mut persister.log_lock, &persister.directory.path)
-                .map_err(|error| in_file(&persister.directory.path, error))?;
+            persister.lock_log()?;
         }
         // Until the log is attached nothing may expire, just as on a replica: a later record may lift
         // a deadline, and a deletion that the log missed would leave it with other data.
@@ -91,7 +90,12 @@ impl Persister {
         Ok(persister)
     }
 
-    async fn set_following(&self, following: bool) {
+    pub(super) fn lock_log(&mut self) -> Result<(), String> {
+        lock(&mut self.log_lock, &self.directory.path)
+            .map_err(|error| in_file(&self.directory.path, error))
+    }
+
+    pub(super) async fn set_following(&self, following: bool) {
         let mut loan = self.worker.borrow(self.worker.router.placement.all()).await;
         loan.keyspace(0).set_following(following);
     }
@@ -189,7 +193,7 @@ impl Persister {
         Ok(())
     }
 
-    async fn resume_log(&mut self, generation: Generation) -> io::Result<()> {
+    pub(super) async fn resume_log(&mut self, generation: Generation) -> io::Result<()> {
         self.directory.remove(|other| other > generation)?;
         let file = File::options().write(true).open(self.directory.log(generation))?;
         // The last process may have died before it synced what clients are about to see.

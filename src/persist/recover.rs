@@ -109,7 +109,7 @@ fn check_logs_without_base(directory: &Directory, has_snapshot: bool) -> Result<
     Ok(())
 }
 
-async fn load_snapshot(worker: &Worker, path: &Path) -> Result<Recovered, String> {
+pub(super) async fn load_snapshot(worker: &Worker, path: &Path) -> Result<Recovered, String> {
     info!("Loading {}", path.display());
     let (config, owned) = (worker.instance().config().clone(), path.to_owned());
     let read = move || -> Result<Loaded, String> {

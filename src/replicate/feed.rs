@@ -30,6 +30,8 @@ pub async fn feed(
     client.profile.lock().kind = ClientKind::Replica;
     let (reader, mut writer) = tokio::io::split(stream);
     let work = async {
+        let mut settled = worker.instance().replication.role_settled.subscribe();
+        drop(settled.wait_for(|&settled| settled >= attachment.promoted_at).await);
         let attached = match resume(worker.instance(), client, &attachment) {
             Some((attached, id)) => {
                 info!("The replica {} goes on where its link broke", client.endpoints.remote);

@@ -14,10 +14,11 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{MissedTickBehavior, interval};
 use tracing::{error, info, warn};
 
+use super::failover;
 use super::link::{Framing, Link, Offer, TICK, Transferred};
 use crate::command::plan::Origin;
 use crate::instance::persistence::{Job, Transfer};
-use crate::instance::replication::{LinkState, Position};
+use crate::instance::replication::{LinkState, Position, Stage};
 use crate::instance::{self, Barriers, Client, ClientKind, Instance};
 use crate::journal::Durability;
 use crate::persist::load::{self, LoadError, Loaded};
@@ -62,6 +63,9 @@ pub(super) async fn follow(worker: Rc<Worker>, (host, port): (String, u16)) {
     loop {
         let Err(failure) = connect_and_follow(&worker, &host, port).await;
         instance.set_barrier(Barriers::PRIMARY_DOWN, true);
+        if instance.replication.abort_failover() {
+            warn!("The failover is given up, since the replica hasn't taken over");
+        }
         let longest = if matches!(failure, Failure::Disk(_)) { LONGEST_DISK_PAUSE } else { TICK };
         {
             let mut link = instance.replication.link.lock();
@@ -123,7 +127,10 @@ async fn connect_and_follow(
             .backlog
             .as_ref()
             .map(|backlog| (backlog.history.id.clone(), backlog.end()));
-        match link.negotiate(&config, known).await? {
+        let hands_over = instance.replication.is_failover_at(Stage::Switching);
+        let offer = link.negotiate(&config, known, hands_over).await?;
+        failover::end_at(instance, Stage::Switching);
+        match offer {
             Offer::Full { id, offset } => {
                 instance.replication.link.lock().state = LinkState::Syncing;
                 let loaded = receive(instance, &mut link).await?;

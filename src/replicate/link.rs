@@ -107,10 +107,12 @@ impl Link {
     }
 
     /// Logs in, says who we are, and asks for what follows `known`: a history and an offset in it.
+    /// A primary that `hands_over` asks its replica to take its place.
     pub async fn negotiate(
         &mut self,
         config: &Config,
         known: Option<(String, u64)>,
+        hands_over: bool,
     ) -> io::Result<Offer> {
         if let Some(password) = &config.masterauth {
             let words = [Some(&b"AUTH"[..]), config.masteruser.as_deref(), Some(password)];
@@ -143,7 +145,8 @@ impl Link {
         }
         let (id, next) =
             known.map_or(("?".into(), "-1".into()), |(id, offset)| (id, (offset + 1).to_string()));
-        let answer = self.ask(&[b"PSYNC", id.as_bytes(), next.as_bytes()]).await?;
+        let words = [b"PSYNC", id.as_bytes(), next.as_bytes(), b"FAILOVER"];
+        let answer = self.ask(&words[..3 + usize::from(hands_over)]).await?;
         match answer.split(' ').collect::<Vec<_>>()[..] {
             ["+FULLRESYNC", id, offset]
                 if let Ok(offset) = offset.parse()

@@ -2,6 +2,7 @@
 
 mod attached;
 mod compat_filter;
+mod failover;
 mod feed;
 mod follow;
 mod link;

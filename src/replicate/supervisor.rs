@@ -4,14 +4,16 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Instant;
 
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
+use super::failover;
 use super::follow::follow;
 use super::link::TICK;
-use crate::instance::replication::LinkState;
+use crate::instance::replication::{LinkState, Stage};
 use crate::instance::{self, Barriers, Instance, Signals};
 use crate::journal::Backlog;
 use crate::shard::{self, Worker};
@@ -46,15 +48,26 @@ impl Supervisor {
     pub async fn run(mut self, mut halt: oneshot::Receiver<()>) -> Self {
         let instance = self.worker.instance().clone();
         let mut reconfigurations = instance.reconfigurations();
+        let mut asked_at = None;
         loop {
-            self.settle_role().await;
             let heard = instance.replication.heard.notified();
+            failover::advance(&self.worker, &mut asked_at).await;
+            self.settle_role().await;
+            if self.primary.is_none() {
+                failover::end_at(&instance, Stage::Aborting);
+            }
+            let until =
+                instance.replication.failover.lock().as_ref().and_then(|failover| failover.until);
+            let until =
+                until.filter(|_| instance.replication.is_failover_at(Stage::WaitingForSync));
+            let time_left = until.map(|until| until.saturating_duration_since(Instant::now()));
             let has_replicas = self.look_after_replicas(&instance);
             let awaits_replicas = awaits_former_replicas(&instance);
             tokio::select! {
                 _ = reconfigurations.changed() => {}
                 () = heard => {}
                 () = tokio::time::sleep(TICK), if has_replicas || awaits_replicas => {}
+                () = tokio::time::sleep(time_left.unwrap_or(TICK)), if time_left.is_some() => {}
                 _ = &mut halt => break,
             }
         }
@@ -144,15 +157,17 @@ impl Supervisor {
     fn look_after_replicas(&mut self, instance: &Instance) -> bool {
         let (config, now) = (instance.config(), instance::now());
         let seconds_since = |then: Millis| (now - then).max(0).cast_unsigned() / 1000;
+        // A failover waits for the replicas to reach the stream's end.
+        let is_still = instance.replication.failover.lock().is_some();
         let mut stream = instance.journal.tail();
-        let following = stream.following;
+        let is_still = is_still || stream.following;
         let Some(backlog) = stream.backlog.as_mut().filter(|backlog| !backlog.replicas.is_empty())
         else {
             instance.replication.good_replicas.store(0, SeqCst);
             self.last_ping = now;
             return false;
         };
-        if !following && seconds_since(self.last_ping) >= config.repl_ping_replica_period {
+        if !is_still && seconds_since(self.last_ping) >= config.repl_ping_replica_period {
             backlog.append(b"*1\r\n$4\r\nPING\r\n");
             self.last_ping = now;
         }

@@ -17,7 +17,7 @@ const OVERHEAD: usize = 160;
 
 pub struct Script {
     pub sha: Sha,
-    source: Box<[u8]>,
+    pub source: Box<[u8]>,
     /// `None` without a shebang.
     pub flags: Option<ScriptFlags>,
     /// The first plan that needs it works it out.

@@ -53,6 +53,7 @@ fn watches_everyone(instance: &Instance) -> bool {
 fn inspect(instance: &Instance, client: &Client, earlier: Option<Record>) -> Option<Record> {
     let (config, now, unsent) = (instance.config(), Instant::now(), client.unsent());
     let (limit, waits) = match &*client.profile.lock() {
+        profile if profile.is_monitor => (config.client_output_buffer_limit.pubsub, true),
         profile if profile.kind == ClientKind::Normal => {
             (config.client_output_buffer_limit.normal, profile.blocked)
         }

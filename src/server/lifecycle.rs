@@ -8,7 +8,7 @@ use tokio::sync::{oneshot, watch};
 use tokio::time::MissedTickBehavior;
 use tracing::{error, info, warn};
 
-use super::{housekeeping, metrics};
+use super::{client_eviction, housekeeping, metrics};
 use crate::instance::persistence::{Job, Stop};
 use crate::instance::{Client, ClientKind, Instance, Signals, Stopping};
 use crate::net::connection::Arrivals;
@@ -62,6 +62,7 @@ impl Lifecycle {
         shard::spawn(worker.clone().finish_evictions());
         let mut supervisor = Supervisor::start(worker.clone()).await;
         shard::spawn(housekeeping::run(worker.clone()));
+        shard::spawn(client_eviction::run(worker.clone()));
         let mut reconfigurations = instance.reconfigurations();
         // An interval, since a stream of jobs would keep restarting a sleep.
         let mut ticks = tokio::time::interval(TICK);
@@ -84,6 +85,7 @@ impl Lifecycle {
                         Job::Save { begun, done } => drop(done.send(persister.save(|| drop(begun)).await)),
                         Job::RewriteLog => drop(persister.rewrite_log().await),
                         Job::Install { transfer, done } => persister.install(transfer, done).await,
+                        Job::Reload { from, done } => persister.reload(from, done).await?,
                         Job::Stop(stop) => break stop,
                     },
                     _ = reconfigurations.changed() => persister.tend().await,

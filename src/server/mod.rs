@@ -1,5 +1,6 @@
 //! The running server: its threads and their upkeep, from start to stop.
 
+mod client_eviction;
 mod housekeeping;
 mod lifecycle;
 mod metrics;

@@ -38,6 +38,8 @@ pub(super) struct Upkeep {
     pub purge_sooner: Notify,
     /// The shard's size when reclaiming memory was last called for.
     pub reclaimed_at: AtomicUsize,
+    /// Its size when the data's peak was last looked at.
+    pub surveyed_at: AtomicUsize,
     pub reclaim: Notify,
     /// Keys that have become hot, and the bell of the task that shares them.
     pub hot: Mutex<Vec<HotKey>>,
@@ -136,6 +138,7 @@ fn open(id: ShardId, config: &Config) -> (CachePadded<Inbox>, Inlet) {
         next_purge: Millis::MAX.into(),
         purge_sooner: Notify::new(),
         reclaimed_at: 0.into(),
+        surveyed_at: 0.into(),
         reclaim: Notify::new(),
         hot: Mutex::default(),
         share: Notify::new(),

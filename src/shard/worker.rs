@@ -28,6 +28,8 @@ use crate::store::{ShardId, Store};
 const PARTS_PER_PUMP: usize = 16;
 /// A change of this many bytes, or of a sixteenth, leaves garbage worth returning.
 pub(super) const WORTH_RECLAIMING: usize = 1024 * 1024;
+/// By how much for each shard `used_memory_peak` may fall short.
+const PEAK_GRAIN: usize = 64 * 1024;
 
 #[expect(clippy::vec_box, reason = "they are handed around as pointers")]
 pub struct Worker {
@@ -211,10 +213,15 @@ impl Worker {
     pub(super) fn take_stock(&self, store: &Store) {
         let (instance, upkeep) = (self.instance(), &self.router.inbox(store.id).upkeep);
         let size = instance.note_size(store);
-        if size.abs_diff(upkeep.reclaimed_at.load(Relaxed)) > WORTH_RECLAIMING.max(size / 16) {
-            upkeep.reclaimed_at.store(size, Relaxed);
-            upkeep.reclaim.notify_one();
-            allocator::note_data_size(instance.used_memory());
+        if size.abs_diff(upkeep.surveyed_at.load(Relaxed)) > PEAK_GRAIN {
+            upkeep.surveyed_at.store(size, Relaxed);
+            let used = instance.used_memory();
+            instance.note_peak(used);
+            if size.abs_diff(upkeep.reclaimed_at.load(Relaxed)) > WORTH_RECLAIMING.max(size / 16) {
+                upkeep.reclaimed_at.store(size, Relaxed);
+                upkeep.reclaim.notify_one();
+                allocator::note_data_size(used);
+            }
         }
         if let Some(due) = store.next_purge()
             && due < upkeep.next_purge.load(Relaxed)

@@ -114,6 +114,10 @@ impl Store {
         numbers.map(|db| (db, &self.dbs[db].dictionary)).filter(|(_, keys)| !keys.is_empty())
     }
 
+    pub fn bytes_when_empty(databases: usize) -> usize {
+        databases * size_of::<Db>()
+    }
+
     /// What the keys and values take. O(1).
     #[inline]
     pub fn heap_bytes(&self) -> usize {

@@ -1,18 +1,25 @@
-//! `INFO`. Only some of its sections need the shards, and those count one at a time.
+//! `INFO` and `LOLWUT`. Only some sections need the shards, and those count one at a time.
 
 use super::introspection::ANYTIME;
 use crate::acl::Need;
 use crate::command::prelude::*;
 use crate::instance::report::{self, Fields};
 use crate::instance::stats::{Census, CommandTotals};
-use crate::instance::{Instance, fields};
+use crate::instance::{Instance, REDIS_VERSION, fields};
 
 pub const FAMILY: Family = Family {
     group: "server",
-    category: Category::DANGEROUS,
-    commands: &[Command::session("info", -1, info)
-        .with(ANYTIME.union(Flags::VISITS_SHARDS))
-        .doc("[section [section ...]]", "Describes the server, and gives its statistics.")],
+    category: Category::empty(),
+    commands: &[
+        Command::session("info", -1, info)
+            .with(ANYTIME.union(Flags::VISITS_SHARDS))
+            .category(Category::DANGEROUS)
+            .doc("[section [section ...]]", "Describes the server, and gives its statistics."),
+        Command::data("lolwut", -1, lolwut).with(Flags::READONLY).fast().doc(
+            "[VERSION version]",
+            "Draws a ticket, and names the server's version. `VERSION` has no effect.",
+        ),
+    ],
 };
 
 struct Section {
@@ -93,6 +100,18 @@ fn info(
         text
     };
     reply.verbatim(&SECTIONS.iter().filter(is_wanted).map(write).collect::<Vec<_>>().join("\r\n"));
+    Ok(())
+}
+
+/// `LOLWUT [VERSION version]`.
+fn lolwut(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
+    if args.len() >= 2 && args.flag("VERSION") {
+        args.parse::<i64>()?;
+    }
+    let (ticket, version) = (cx.sampler.one(1_000_000), env!("CARGO_PKG_VERSION"));
+    reply.verbatim(&format!(
+        "Ticket {ticket:06} wins. tombola {version}, as Redis ver. {REDIS_VERSION}\n"
+    ));
     Ok(())
 }
 

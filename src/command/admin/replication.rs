@@ -16,7 +16,7 @@ pub const FAMILY: Family = Family {
     category: Category::empty(),
     commands: &[
         Command::session("psync", -3, psync).with(ATTACHING).doc(
-            "replicationid offset",
+            "replicationid offset [FAILOVER]",
             "Makes the connection a replica's, from where that left off if possible.",
         ),
         Command::session("replconf", -1, replconf)
@@ -53,6 +53,9 @@ fn replicaof(
     reply: &mut Reply,
 ) -> Result<(), Error> {
     let (host, port) = (args.bytes()?, args.bytes()?);
+    if session.instance.replication.failover.lock().is_some() {
+        return Err(Error::new("ERR REPLICAOF not allowed while failing over."));
+    }
     let primary = if host.eq_ignore_ascii_case(b"NO") && port.eq_ignore_ascii_case(b"ONE") {
         None
     } else {
@@ -84,19 +87,11 @@ fn replicaof(
     })?;
     let (generation, mut settled) =
         (instance.generation(), instance.replication.role_settled.subscribe());
-    let settling = async move { drop(settled.wait_for(|&settled| settled >= generation).await) };
-    if cx.in_transaction {
-        session.hold_until(settling);
-        reply.ok();
-        return Ok(());
-    }
     // Whoever sees the reply may count on the new role, on any connection.
-    let mut reply = Reply::new(reply.protocol);
-    session.followup = Some(Followup::Reply(Box::pin(async move {
-        settling.await;
-        reply.ok();
-        reply
-    })));
+    session.answer_after(cx.in_transaction, reply, async move {
+        drop(settled.wait_for(|&settled| settled >= generation).await);
+        Ok(())
+    });
     Ok(())
 }
 
@@ -148,7 +143,7 @@ fn replconf(
     Ok(())
 }
 
-/// `PSYNC replicationid offset`, where the offset is that of the first byte wanted, counted from 1.
+/// `PSYNC replicationid offset [FAILOVER]`. The offset is that of the first byte wanted, from 1.
 fn psync(
     session: &mut Session,
     _: &mut Context,
@@ -156,9 +151,31 @@ fn psync(
     _: &mut Reply,
 ) -> Result<(), Error> {
     let (id, next) = (args.bytes()?, args.parse::<i64>()?);
+    let takes_over = args.flag("FAILOVER");
     args.end()?;
+    if takes_over {
+        take_over(session, id)?;
+    }
     let offset = u64::try_from(next).ok().and_then(|next| next.checked_sub(1));
     attach(session, offset.filter(|_| id != b"?").map(|offset| (id.to_vec(), offset)), true)
+}
+
+/// Becomes a primary, at the wish of the one whose history is `id`.
+fn take_over(session: &mut Session, id: &[u8]) -> Result<(), Error> {
+    let instance = &session.instance;
+    let is_ours = instance
+        .journal
+        .tail()
+        .backlog
+        .as_ref()
+        .is_some_and(|backlog| backlog.history.id.as_bytes() == id);
+    instance.reconfigure(|config, _| match config.replicaof.take() {
+        None => Err(Error::new("ERR PSYNC FAILOVER can't be sent to a master.")),
+        Some(_) if !is_ours => Err(Error::new("ERR PSYNC FAILOVER replid must match my replid.")),
+        Some(_) => Ok(()),
+    })?;
+    session.attachment.get_or_insert_default().promoted_at = instance.generation();
+    Ok(())
 }
 
 fn attach(
@@ -166,7 +183,9 @@ fn attach(
     known: Option<(Vec<u8>, u64)>,
     reports: bool,
 ) -> Result<(), Error> {
-    if session.instance.barriers().contains(Barriers::PRIMARY_DOWN) {
+    let instance = &session.instance;
+    if instance.barriers().contains(Barriers::PRIMARY_DOWN) && instance.config().replicaof.is_some()
+    {
         return Err(Error::new("NOMASTERLINK Can't SYNC while not connected with my master"));
     }
     let mut attachment =

@@ -18,6 +18,7 @@ pub struct Context<'a> {
     pub subscribed_in_resp2: bool,
     /// The command is one of those that `EXEC` runs, and so can't wait for anything.
     pub in_transaction: bool,
+    pub in_script: bool,
     /// A replica tries the command on small stand-ins for the values. If it might fail on the real
     /// ones, it must fail here.
     pub on_stand_ins: bool,
@@ -64,6 +65,7 @@ impl<'a> Context<'a> {
             meter,
             subscribed_in_resp2: false,
             in_transaction: false,
+            in_script: false,
             command: 0,
             on_stand_ins: false,
             wait: None,

@@ -117,6 +117,8 @@ pub struct Attachment {
     /// It speaks `PSYNC`, and will say how far it is.
     pub reports: bool,
     pub snapshot_only: bool,
+    /// It has handed its role over, and is served once the settings of this generation have taken effect.
+    pub promoted_at: u64,
     /// The form in which it knows the deadlines of hash fields, if it has shown that it does.
     pub field_deadlines: Option<Dialect>,
 }
@@ -196,6 +198,28 @@ impl Session {
         self.followup = Some(Followup::Reply(Box::pin(async {
             event.await;
             Reply::default()
+        })));
+    }
+
+    /// Replies `OK` once `work` is done, or with its error. A transaction's reply can't wait, so
+    /// there only the next command does.
+    pub fn answer_after(
+        &mut self,
+        in_transaction: bool,
+        reply: &mut Reply,
+        work: impl Future<Output = Result<(), String>> + Send + 'static,
+    ) {
+        if in_transaction {
+            self.hold_until(async { drop(work.await) });
+            return reply.ok();
+        }
+        let mut reply = Reply::new(reply.protocol);
+        self.followup = Some(Followup::Reply(Box::pin(async move {
+            match work.await {
+                Ok(()) => reply.ok(),
+                Err(reason) => reply.error(format!("ERR {reason}").as_bytes()),
+            }
+            reply
         })));
     }
 

@@ -1,9 +1,9 @@
-//! Commands on whole databases, and what the server knows of time and memory.
+//! Commands on whole databases, and the time.
 
 use std::time::SystemTime;
 
 use super::whole_database;
-use crate::command::admin::introspection::{ANYTIME, help_for};
+use crate::command::admin::introspection::ANYTIME;
 use crate::command::prelude::*;
 
 /// A command that replaces the contents of databases.
@@ -27,12 +27,6 @@ pub const FAMILY: Family = Family {
         sweeping("flushdb", -1, flushdb)
             .split(Merge::Same)
             .doc("[ASYNC | SYNC]", "Deletes the keys of the database."),
-        Command::container("memory").doc("", "Shows what takes memory."),
-        help_for!("memory"),
-        Command::read("memory|usage", -3, memory_usage)
-            .keys(Keys::range(2, 2))
-            .access(Access::NONE)
-            .doc("key [SAMPLES count]", "Returns the bytes that a key and its value take."),
         sweeping("swapdb", 3, swapdb)
             .fast()
             .doc("index1 index2", "Swaps the contents of two databases."),
@@ -104,22 +98,5 @@ fn time(_: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
     reply.array(2);
     reply.bulk_integer(now.as_secs());
     reply.bulk_integer(now.subsec_micros());
-    Ok(())
-}
-
-/// `MEMORY USAGE key [SAMPLES count]`. O(1): values know their size, so the answer covers all
-/// elements however few samples would have done.
-fn memory_usage(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let key = args.key()?;
-    while args.flag("SAMPLES") {
-        if args.parse::<i64>()? < 0 {
-            return Err(Error::SYNTAX);
-        }
-    }
-    args.end()?;
-    match cx.keys.memory_usage(key) {
-        Some(bytes) => reply.count(bytes),
-        None => reply.null(),
-    }
     Ok(())
 }

@@ -2,7 +2,9 @@
 
 pub(super) mod database;
 pub(super) mod expiry;
-mod object;
+pub(super) mod migrate;
+pub(super) mod object;
+pub(super) mod sort;
 
 use super::admin::introspection::help_for;
 use super::handler::scan::{self, Cursor, Scan};
@@ -82,6 +84,9 @@ pub const FAMILY: Family = Family {
         probing("object|idletime", 3, object::idletime)
             .keys(Keys::range(2, 2))
             .doc("key", "Returns the seconds since a key was last used, unless the policy is LFU."),
+        probing("object|refcount", 3, object::refcount)
+            .keys(Keys::range(2, 2))
+            .doc("key", "Returns 1, since no two keys share a value."),
         whole_database("randomkey", 1, randomkey).doc("", "Draws a key uniformly."),
         renaming("rename", rename, Access::UPDATE)
             .doc("key newkey", "Renames a key, replacing any of that name."),
@@ -126,7 +131,9 @@ fn exists(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> 
 
 /// `TOUCH key [key ...]`. O(keys).
 fn touch(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
+    let is_no_touch = std::mem::take(&mut cx.keys.effects.is_no_touch);
     reply.count(args.iter().filter(|key| cx.keys.get(key).is_some()).count());
+    cx.keys.effects.is_no_touch = is_no_touch;
     Ok(())
 }
 

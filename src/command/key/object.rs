@@ -1,8 +1,9 @@
 //! What `OBJECT` tells of a key. None of it counts as a use.
 
 use crate::command::prelude::*;
+use crate::rdb::{dump, value};
 use crate::resp::number::parse_integer;
-use crate::store::Value;
+use crate::store::{Clock, Hash, Typed, Value};
 
 const NO_FREQUENCY: Error = Error::new(
     "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that \
@@ -48,8 +49,25 @@ pub fn encoding(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(
     Ok(())
 }
 
+/// `OBJECT REFCOUNT key`. No two keys share a value.
+pub fn refcount(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
+    if unreported(cx, args.key()?, |cx, key| cx.keys.probe(key).is_some()) {
+        reply.integer(1);
+    } else {
+        reply.null();
+    }
+    Ok(())
+}
+
+/// What `DUMP` gives for a value. O(size).
+pub fn payload_of(found: &Value, clock: Clock) -> Vec<u8> {
+    let live = Hash::of(found).and_then(|hash| hash.without_expired(clock)).map(Value::from);
+    let found = live.as_ref().unwrap_or(found);
+    dump::seal(value::layout(found), |out| value::encode(out, found))
+}
+
 /// Redis's name for its form that is nearest to the value's, since tools know no others.
-fn encoding_of(value: &Value) -> &'static str {
+pub fn encoding_of(value: &Value) -> &'static str {
     /// The longest string that Redis calls embedded.
     const EMBEDDED: usize = 44;
     match value {

@@ -4,7 +4,7 @@
 
 use crate::acl;
 use crate::command::admin::acl::guard;
-use crate::command::table::{Command, Flags, Role};
+use crate::command::table::{Command, Flags, Role, absent};
 use crate::command::{COMMANDS, Error, Session};
 use crate::resp::Request;
 use crate::script::ScriptFlags;
@@ -58,7 +58,11 @@ impl ScriptRules {
         request: Request,
         session: Option<&Session>,
     ) -> Result<&'static Command, (Option<&'static Command>, Error)> {
-        let unknown = |_| (None, Error::new("ERR Unknown Redis command called from script"));
+        let unknown = |_| {
+            let note =
+                absent::note(request.name()).map_or_else(String::new, |note| format!(" {note}"));
+            (None, format!("ERR Unknown Redis command called from script{note}").into())
+        };
         let command = COMMANDS.find(request).map_err(unknown)?;
         self.allows(command, request, session).map_err(|error| (Some(command), error))?;
         Ok(command)

@@ -52,6 +52,9 @@ pub const FAMILY: Family = Family {
         manager("script|load", 3, load)
             .with(Flags::STALE)
             .doc("script", "Puts a script in the cache, and returns its SHA-1."),
+        manager("script|show", 3, show)
+            .with(Flags::STALE)
+            .doc("sha1", "Returns the source of a cached script."),
     ],
 };
 
@@ -96,6 +99,19 @@ fn load(_: &mut Session, cx: &mut Context, mut args: Args, reply: &mut Reply) ->
     let source = args.bytes()?;
     reply.bulk(Vm::lend(|vm| add_script(cx, vm, source, true))?.sha.to_string());
     Ok(())
+}
+
+/// `SCRIPT SHOW sha1`. O(size).
+fn show(
+    session: &mut Session,
+    _: &mut Context,
+    mut args: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    let cache = &session.instance.scripts.cache;
+    let shown = Sha::parse(args.bytes()?)
+        .and_then(|sha| cache.with(sha, |script| reply.bulk(&script.source)));
+    shown.ok_or(Error::new("NOSCRIPT No matching script."))
 }
 
 /// `SCRIPT EXISTS sha1 [sha1 ...]`.

@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use super::absent;
 use super::keys::{Access, Keys};
 use super::names::{Names, Packed, pack};
 use super::spec::{Command, CommandTable, Family, Flags, Handler, Role, Touch};
@@ -148,11 +149,21 @@ fn implied_categories(command: &Command) -> Category {
 #[cold]
 fn unknown(request: Request) -> Error {
     const QUOTED: usize = 128;
+    if absent::is_of_cluster(request.name()) {
+        return Error::NO_CLUSTER;
+    }
     let mut arguments = Vec::new();
     for argument in request.iter().skip(1) {
         let Some(room @ 1..) = QUOTED.checked_sub(arguments.len()) else { break };
         arguments.extend([b"'", quotable(argument, room), b"' "].concat());
     }
     let name = quotable(request.name(), QUOTED);
-    [b"ERR unknown command '", name, b"', with args beginning with: ", &arguments].concat().into()
+    let mut text = [b"ERR unknown command '", name, b"'"].concat();
+    if !arguments.is_empty() {
+        text.extend([b", with args beginning with: ", &arguments[..]].concat());
+    }
+    if let Some(note) = absent::note(request.name()) {
+        text = [text.trim_ascii_end(), b" ", note.as_bytes()].concat();
+    }
+    text.into()
 }

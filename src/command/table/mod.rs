@@ -1,5 +1,6 @@
 //! The command table, and finding a request's command in it.
 
+pub mod absent;
 mod keys;
 mod lookup;
 mod names;

@@ -131,6 +131,14 @@ pub struct WorkerStats {
     pub hotkeys: Mutex<Option<Box<Recorder>>>,
 }
 
+/// Of the commands that have entered the slow log.
+#[derive(Clone, Copy, Default)]
+pub struct SlowTotals {
+    pub count: u64,
+    pub micros: u64,
+    pub most_micros: u64,
+}
+
 pub struct Stats {
     pub workers: Box<[CachePadded<WorkerStats>]>,
     pub clock: quanta::Clock,
@@ -145,6 +153,7 @@ pub struct Stats {
     pub replication_bytes_sent: AtomicU64,
     /// How many workers send through io_uring.
     pub rings: AtomicU64,
+    pub slow: Mutex<SlowTotals>,
     /// Error replies by code.
     pub errors: Mutex<BTreeMap<String, u64>>,
     pub(super) rates: Mutex<Rates>,
@@ -172,6 +181,7 @@ impl Stats {
             replication_bytes_received: 0.into(),
             replication_bytes_sent: 0.into(),
             rings: 0.into(),
+            slow: Mutex::default(),
             errors: Mutex::default(),
             rates: Mutex::default(),
             baselines: Mutex::default(),
@@ -243,7 +253,14 @@ impl Stats {
             count.store(0, Relaxed);
         }
         self.errors.lock().clear();
+        *self.slow.lock() = SlowTotals::default();
         *self.rates.lock() = Rates::default();
+    }
+
+    pub fn count_slow(&self, micros: u64) {
+        let slow = &mut *self.slow.lock();
+        (slow.count, slow.micros) = (slow.count + 1, slow.micros + micros);
+        slow.most_micros = slow.most_micros.max(micros);
     }
 
     pub fn count_error(&self, error: &[u8]) {

@@ -12,6 +12,7 @@ use self::rehearsal::Stage;
 use crate::command::plan::{Batch, Origin};
 use crate::command::table::{Command, Flags, Handler, Role};
 use crate::command::{COMMANDS, Context, Error};
+use crate::instance::Observers;
 use crate::resp::{Input, Limits, Reply, Request};
 use crate::shard::{Loan, Worker};
 
@@ -169,6 +170,9 @@ impl Replayer {
                 let is_torn = cx.keys.effects.changes != unit_start;
                 cx.keys.effects.events.clear();
                 return Err(Failure { reason: cannot_apply(request, &error), is_torn });
+            }
+            if cx.meter.observers.contains(Observers::MONITORS) {
+                cx.show(call.command, request, None);
             }
             if !cx.in_transaction {
                 cx.end_unit();

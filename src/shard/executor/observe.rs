@@ -94,6 +94,7 @@ impl Meter<'_> {
         if micros >= config.slowlog_log_slower_than.cast_unsigned()
             && !command.has(Flags::SKIP_SLOWLOG)
         {
+            instance.stats.count_slow(micros);
             let log = &instance.command_logs.slow;
             log.record(command.redacted(request), micros, self.client, config.slowlog_max_len);
         }

@@ -16,6 +16,14 @@ pub fn collect(purge: bool) {
     unsafe { libmimalloc_sys::mi_collect(purge) }
 }
 
+/// mimalloc's own account of the process, in JSON.
+pub fn statistics() -> String {
+    let mut text = vec![0_u8; 64 * 1024];
+    // SAFETY: it writes no more than the length that it is given into the buffer, and keeps no pointer.
+    unsafe { libmimalloc_sys::mi_stats_get_json(text.len(), text.as_mut_ptr().cast()) };
+    String::from_utf8_lossy(&text[..memchr::memchr(0, &text).unwrap_or(0)]).into()
+}
+
 /// From this much data on, huge pages are worth their few megabytes of slack for each thread.
 const HUGE_PAGES_FROM: usize = 64 * 1024 * 1024;
 

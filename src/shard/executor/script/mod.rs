@@ -86,10 +86,12 @@ impl Context<'_> {
 
         let (db, start) = (self.keys.db, reply.len());
         let in_transaction = std::mem::replace(&mut self.in_transaction, true);
+        self.in_script = true;
         let outcome =
             run(&mut ScriptHost::new(self, session.as_deref_mut(), rules, (command, words)), reply);
         (self.keys.db, self.in_transaction, self.keys.effects.described) =
             (db, in_transaction, true);
+        self.in_script = false;
         if let Some(session) = session {
             session.db = db;
         }
