@@ -61,11 +61,9 @@ impl Listener {
 }
 
 /// The first notification that differs. The peer's marks hold positions among the `requests`.
-/// Without `in_order`, only those on the channels of keys count, in their order on each.
 pub fn compare(
-    in_order: bool,
     requests: &[&Request],
-    mut ours: Vec<Message>,
+    ours: Vec<Message>,
     theirs: Vec<Message>,
 ) -> Option<Disagreement> {
     let (mut expected, mut cause) = (Vec::new(), None);
@@ -79,16 +77,6 @@ pub fn compare(
             };
             expected.push((message.map(of_original), request));
         }
-    }
-    if !in_order {
-        ours.retain(|[channel, _]| {
-            channel.starts_with(b"__keyspace@") || channel.starts_with(b"__subkeyspace")
-        });
-        expected.retain(|([channel, _], _)| {
-            channel.starts_with(b"__keyspace@") || channel.starts_with(b"__subkeyspace")
-        });
-        ours.sort_by(|a, b| a[0].cmp(&b[0]));
-        expected.sort_by(|a, b| a.0[0].cmp(&b.0[0]));
     }
     let theirs = |at: usize| expected.get(at).map(|(message, _)| message);
     let at = (0..ours.len().max(expected.len())).find(|&at| ours.get(at) != theirs(at))?;

@@ -83,7 +83,6 @@ impl Pair {
             ours: Side::open(&self.tombola, sequence, sequence.pipeline)?,
             theirs: Side::open(&self.peer, sequence, usize::MAX).unwrap(),
             peer: self.program,
-            in_order: self.shards == "1",
             found: Vec::new(),
         };
         let listeners = match sequence.notified {
@@ -103,7 +102,6 @@ struct Game {
     ours: Side,
     theirs: Side,
     peer: Program,
-    in_order: bool,
     found: Vec<Disagreement>,
 }
 
@@ -148,12 +146,7 @@ impl Game {
         }
         if let Some([ours, theirs]) = listeners {
             let requests: Vec<_> = steps.iter().map(|step| &step.request).collect();
-            self.found.extend(notifications::compare(
-                self.in_order,
-                &requests,
-                ours.finish()?,
-                theirs.finish()?,
-            ));
+            self.found.extend(notifications::compare(&requests, ours.finish()?, theirs.finish()?));
         }
         Ok(true)
     }
