@@ -14,8 +14,10 @@ pub static COMMANDS: LazyLock<CommandTable> = LazyLock::new(|| CommandTable::of(
 pub const FAMILIES: &[Family] = &[
     set::FAMILY,
     set::algebra::FAMILY,
+    set::cardinality::FAMILY,
     hash::FAMILY,
     hash::expiry::FAMILY,
+    hash::import::FAMILY,
     sorted_set::FAMILY,
     sorted_set::range::FAMILY,
     sorted_set::pop::FAMILY,
@@ -27,6 +29,7 @@ pub const FAMILIES: &[Family] = &[
     hyperloglog::FAMILY,
     list::FAMILY,
     list::pop::FAMILY,
+    list::moves::FAMILY,
     stream::FAMILY,
     geo::FAMILY,
     key::FAMILY,

@@ -4,6 +4,8 @@
 mod blocking;
 mod expiry;
 mod floats;
+mod importing;
+mod moves;
 mod scanning;
 mod sizes;
 #[path = "../support/mod.rs"]

@@ -202,11 +202,12 @@ fn is_repeatable(request: &Request) -> bool {
         "PEXPIRE" | "PSETEX" | "HPEXPIRE" => lasts(2, 1),
         // Redis doesn't check that the deadline fits.
         "RESTORE" => request.has("ABSTTL") || lasts(2, 1) && request.word(2).len() < 18,
-        "SET" | "GETEX" | "HGETEX" | "HSETEX" => {
+        "SET" | "GETEX" | "HGETEX" | "HSETEX" | "INCREX" | "MSETEX" => {
             request.positions("EX").all(|at| lasts(at + 1, 1000))
                 && request.positions("PX").all(|at| lasts(at + 1, 1))
         }
         "BLMPOP" | "BZMPOP" => is_brief(request.word(1)),
+        "BLMOVEM" => is_brief(request.word(5)),
         "BLPOP" | "BRPOP" | "BLMOVE" | "BRPOPLPUSH" | "BZPOPMIN" | "BZPOPMAX" => {
             is_brief(request.word(request.0.len() - 1))
         }

@@ -1,6 +1,7 @@
 //! Commands on hashes, apart from those about fields that expire.
 
 pub(super) mod expiry;
+pub(super) mod import;
 
 use super::handler::extended::Extended;
 use super::handler::sampling::{self, Source};

@@ -1,5 +1,6 @@
-//! Commands on one list, apart from the pops.
+//! Commands on one list, apart from the pops and the moves.
 
+pub(super) mod moves;
 pub(super) mod pop;
 
 use std::ops::Range;

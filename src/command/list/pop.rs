@@ -1,11 +1,10 @@
-//! Pops from lists and moves between them, blocking or not, and what pops from sorted sets share
-//! with them.
+//! Pops from lists, blocking or not, and what pops from sorted sets share with them.
 //!
 //! A pop that may block or choose among keys is recorded as the plain pop that it came to.
 
 use std::time::Duration;
 
-use super::{pop_event, push_event};
+use super::pop_event;
 use crate::command::handler::extended::Extended;
 use crate::command::prelude::*;
 use crate::store::list::End;
@@ -20,20 +19,10 @@ pub(in crate::command) const fn popping(
     Command::write(name, arity, handler).access(Access::READ_DELETE).with(Flags::CONSUMES)
 }
 
-const fn moving(name: &'static str, arity: i32, handler: DataHandler) -> Command {
-    Command::grow(name, arity, handler)
-        .keys(Keys::FIRST_TWO)
-        .access_by_key(Access::READ_DELETE, Access::INSERT)
-}
-
 pub const FAMILY: Family = Family {
     group: "list",
     category: Category::LIST,
     commands: &[
-        moving("blmove", 6, lmove).with(Flags::BLOCKING).doc(
-            "source destination LEFT | RIGHT LEFT | RIGHT timeout",
-            "As `LMOVE`, but waits for an element.",
-        ),
         popping("blmpop", -5, blmpop)
             .with(Flags::BLOCKING.union(Flags::BULKY))
             .keys(Keys::counted(2))
@@ -55,13 +44,6 @@ pub const FAMILY: Family = Family {
                 "key [key ...] timeout",
                 "Pops the tail of the first list that has one, or waits.",
             ),
-        moving("brpoplpush", 4, rpoplpush)
-            .with(Flags::BLOCKING)
-            .doc("source destination timeout", "As `RPOPLPUSH`, but waits for an element."),
-        moving("lmove", 5, lmove).doc(
-            "source destination LEFT | RIGHT LEFT | RIGHT",
-            "Moves an element from an end of one list to an end of another.",
-        ),
         popping("lmpop", -4, lmpop).with(Flags::BULKY).keys(Keys::counted(1)).doc(
             "numkeys key [key ...] LEFT | RIGHT [COUNT count]",
             "Pops elements from the first list that has any.",
@@ -76,8 +58,6 @@ pub const FAMILY: Family = Family {
             .fast()
             .with(Flags::COUNTED)
             .doc("key [count]", "Removes and returns elements at the tail of a list."),
-        moving("rpoplpush", 3, rpoplpush)
-            .doc("source destination", "Moves the tail of one list to the head of another."),
     ],
 };
 
@@ -185,15 +165,7 @@ fn pop_many(
     Ok(())
 }
 
-/// Removes `count` elements that have gone to another list.
-fn discard(cx: &mut Context, key: &[u8], end: End, count: usize) -> Result<(), Error> {
-    let mut list = cx.keys.edit_or_create::<List>(key)?;
-    list.trim(end, count);
-    list.notify(pop_event(end));
-    Ok(())
-}
-
-fn plain_pop(end: End) -> &'static [u8] {
+pub(super) fn plain_pop(end: End) -> &'static [u8] {
     if end == End::Front { b"LPOP" } else { b"RPOP" }
 }
 
@@ -256,49 +228,4 @@ fn pop_from_first(cx: &mut Context, pop: &MultiPop<End>, reply: &mut Reply) -> R
     pop_many(cx, key, pop.end, pop.count, reply)?;
     cx.keys.record(&[plain_pop(pop.end), key], [itoa::Buffer::new().format(pop.count)]);
     Ok(true)
-}
-
-/// `LMOVE source destination LEFT | RIGHT LEFT | RIGHT`, and `BLMOVE` with a timeout. O(1).
-fn lmove(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let (source, destination) = (args.key()?, args.key()?);
-    transfer(cx, (source, args.parse()?), (destination, args.parse()?), args.next(), reply)
-}
-
-/// `RPOPLPUSH source destination`, and `BRPOPLPUSH` with a timeout. O(1).
-fn rpoplpush(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    transfer(cx, (args.key()?, End::Back), (args.key()?, End::Front), args.next(), reply)
-}
-
-/// Moves one element. With a `timeout` argument, waits for it.
-fn transfer(
-    cx: &mut Context,
-    (source, from): (&[u8], End),
-    (destination, to): (&[u8], End),
-    timeout: Option<&[u8]>,
-    reply: &mut Reply,
-) -> Result<(), Error> {
-    let timeout = timeout.map(|timeout| parse_timeout(timeout, cx.keys.clock)).transpose()?;
-    let list = cx.keys.inspect::<List>(source)?;
-    let element = list.and_then(|list| list.peek(from));
-    let large = list.and_then(|list| list.peek_large(from));
-    Element::write_optional(element, reply);
-    let Some(len) = element.map(|element| element.bytes().len()) else {
-        if let Some(timeout) = timeout {
-            cx.block([source], Kind::List, timeout);
-        }
-        return Ok(());
-    };
-    // Pushing first checks the destination's type before any change, and keeps a list of one
-    // that is rotated from losing its deadline.
-    let mut list = cx.keys.edit_or_create::<List>(destination)?;
-    match large {
-        Some(large) => list.push_large(to, large),
-        None => list.push(to, reply.last_bulk(len)),
-    }
-    list.notify(push_event(to));
-    drop(list);
-    cx.counted_as(0, |cx| discard(cx, source, from, 1))?;
-    let side = |end| if end == End::Front { "LEFT" } else { "RIGHT" };
-    cx.keys.record(&[b"LMOVE", source, destination], [side(from), side(to)]);
-    Ok(())
 }

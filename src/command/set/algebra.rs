@@ -26,9 +26,6 @@ pub const FAMILY: Family = Family {
             .doc("destination key [key ...]", "Stores the difference of sets."),
         combining("sinter", |cx, args, reply| show(intersection, cx, args, reply))
             .doc("key [key ...]", "Lists the members that all sets have."),
-        Command::read("sintercard", -3, sintercard)
-            .keys(Keys::counted(1))
-            .doc("numkeys key [key ...] [LIMIT limit]", "Counts the members that all sets have."),
         storing("sinterstore", |cx, args, reply| {
             store("sinterstore", intersection, cx, args, reply)
         })
@@ -41,9 +38,9 @@ pub const FAMILY: Family = Family {
 };
 
 /// The operands of an operation. A missing key is `None`.
-type Operands<'a> = Vec<Option<&'a Set>>;
+pub(super) type Operands<'a> = Vec<Option<&'a Set>>;
 
-fn operands<'a>(cx: &'a mut Context, keys: Args) -> Result<Operands<'a>, Error> {
+pub(super) fn operands<'a>(cx: &'a mut Context, keys: Args) -> Result<Operands<'a>, Error> {
     operands::operands(cx, keys, |value| Set::of(value).is_some(), |value| value.and_then(Set::of))
 }
 
@@ -56,7 +53,7 @@ fn collect<'a>(members: impl Iterator<Item = Record<'a>>) -> Set {
 }
 
 /// O(the smallest set × sets).
-fn common_members(sets: Operands<'_>) -> impl Iterator<Item = Record<'_>> {
+pub(super) fn common_members(sets: Operands<'_>) -> impl Iterator<Item = Record<'_>> {
     let mut sets: Vec<_> = sets.into_iter().collect::<Option<_>>().unwrap_or_default();
     sets.sort_by_key(|set| set.len());
     let candidates = sets.first().copied().into_iter().flat_map(|smallest| smallest.iter());
@@ -113,21 +110,5 @@ fn store(
     let result = operation(operands(cx, args)?);
     reply.count(result.len());
     cx.store_result(destination, result, event);
-    Ok(())
-}
-
-/// `SINTERCARD numkeys key [key ...] [LIMIT limit]`.
-fn sintercard(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let count = args.at_least(1, Error::new("ERR numkeys should be greater than 0"))?;
-    let keys = args
-        .take(count)
-        .ok_or(Error::new("ERR Number of keys can't be greater than number of args"))?;
-    let mut limit = 0;
-    while args.flag("LIMIT") {
-        limit = args.at_least(0, Error::new("ERR LIMIT can't be negative"))?;
-    }
-    args.end()?;
-    let limit = if limit == 0 { usize::MAX } else { limit };
-    reply.count(common_members(operands(cx, keys)?).take(limit).count());
     Ok(())
 }

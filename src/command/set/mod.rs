@@ -1,6 +1,7 @@
 //! Commands on one set, and `SMOVE`.
 
 pub(super) mod algebra;
+pub(super) mod cardinality;
 
 use smallvec::SmallVec;
 

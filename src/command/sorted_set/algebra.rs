@@ -5,7 +5,8 @@ use std::collections::HashMap;
 
 use crate::command::handler::operands::operands;
 use crate::command::prelude::*;
-use crate::resp::number::parse_double;
+use crate::resp::OwnedRequest;
+use crate::resp::number::{Double, parse_double};
 use crate::store::sorted_set::score_of;
 use crate::store::table::Element;
 use crate::store::{Record, SortedSet, Table, Value};
@@ -22,9 +23,9 @@ const fn storing(name: &'static str, handler: DataHandler) -> Command {
 }
 
 const COMBINING: &str = "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-    [AGGREGATE SUM | MIN | MAX] [WITHSCORES]";
+    [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]";
 const STORING: &str = "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-    [AGGREGATE SUM | MIN | MAX]";
+    [AGGREGATE SUM | MIN | MAX | COUNT]";
 
 pub const FAMILY: Family = Family {
     group: "sorted-set",
@@ -71,6 +72,8 @@ enum Aggregate {
     Sum,
     Min,
     Max,
+    /// The sum of the weights alone.
+    Count,
 }
 
 impl Parse for Aggregate {
@@ -79,6 +82,7 @@ impl Parse for Aggregate {
             b"SUM" => Ok(Self::Sum),
             b"MIN" => Ok(Self::Min),
             b"MAX" => Ok(Self::Max),
+            b"COUNT" => Ok(Self::Count),
             _ => Err(Error::SYNTAX),
         }
     }
@@ -87,7 +91,7 @@ impl Parse for Aggregate {
 impl Aggregate {
     fn of(self, so_far: f64, next: f64) -> f64 {
         match self {
-            Self::Sum => nan_to_zero(so_far + next),
+            Self::Sum | Self::Count => nan_to_zero(so_far + next),
             Self::Min if next < so_far => next,
             Self::Max if next > so_far => next,
             Self::Min | Self::Max => so_far,
@@ -150,6 +154,8 @@ struct Query<'a> {
     /// the order in which Redis adds scores up.
     operands: Vec<Operand<'a>>,
     aggregate: Aggregate,
+    /// Even if a later `AGGREGATE` has overridden it.
+    names_count: bool,
     with_scores: bool,
     /// Zero for none.
     limit: usize,
@@ -168,6 +174,7 @@ impl<'a> Query<'a> {
 
         let combines_scores = operation != Operation::Difference && output != Output::Count;
         let (mut aggregate, mut with_scores, mut limit) = (Aggregate::Sum, false, 0);
+        let mut names_count = false;
         while let Some(option) = args.keyword() {
             match option.as_bytes() {
                 b"WEIGHTS" if combines_scores && args.len() >= operands.len() => {
@@ -176,7 +183,10 @@ impl<'a> Query<'a> {
                             .ok_or(Error::new("ERR weight value is not a float"))?;
                     }
                 }
-                b"AGGREGATE" if combines_scores => aggregate = args.parse()?,
+                b"AGGREGATE" if combines_scores => {
+                    aggregate = args.parse()?;
+                    names_count |= matches!(aggregate, Aggregate::Count);
+                }
                 b"WITHSCORES" if output == Output::Show => with_scores = true,
                 b"LIMIT" if output == Output::Count => {
                     limit = args.at_least(0, Error::new("ERR LIMIT can't be negative"))?;
@@ -184,10 +194,13 @@ impl<'a> Query<'a> {
                 _ => return Err(Error::SYNTAX),
             }
         }
+        if let Aggregate::Count = aggregate {
+            operands.iter_mut().for_each(|operand| operand.has_scores = false);
+        }
         if operation != Operation::Difference {
             operands.sort_by_key(|operand| operand.len());
         }
-        Ok(Self { operation, operands, aggregate, with_scores, limit })
+        Ok(Self { operation, operands, aggregate, names_count, with_scores, limit })
     }
 
     /// The result, in the order of a sorted set.
@@ -289,10 +302,14 @@ fn store(
     reply: &mut Reply,
 ) -> Result<(), Error> {
     let destination = args.key()?;
-    let result = Query::parse(operation, Output::Store, cx, args)?.run();
+    let query = Query::parse(operation, Output::Store, cx, args)?;
+    let counts = query.names_count;
     let result: SortedSet =
-        result.into_iter().map(|(member, score)| (member.bytes(), score)).collect();
+        query.run().into_iter().map(|(member, score)| (member.bytes(), score)).collect();
     reply.count(result.len());
+    if counts && cx.keys.effects.is_recording() {
+        record_result(cx, destination, &result);
+    }
     let event = match operation {
         Operation::Difference => "zdiffstore",
         Operation::Intersection => "zinterstore",
@@ -300,6 +317,23 @@ fn store(
     };
     cx.store_result(destination, result, event);
     Ok(())
+}
+
+/// Records a result itself, for an operation that older replicas and Valkey don't know.
+fn record_result(cx: &mut Context, destination: &[u8], result: &SortedSet) {
+    /// Keeps each recorded command small.
+    const MEMBERS_AT_ONCE: usize = 1024;
+    if cx.keys.peek(destination).is_some() {
+        cx.keys.record(&[b"DEL"], [destination]);
+    }
+    for first in (0..result.len()).step_by(MEMBERS_AT_ONCE) {
+        let mut words = OwnedRequest::default();
+        for record in result.range(first..result.len().min(first + MEMBERS_AT_ONCE)) {
+            words.push(Double::new(score_of(record)).as_ref());
+            words.push(record.key());
+        }
+        cx.keys.record(&[b"ZADD", destination], words.as_request().iter());
+    }
 }
 
 /// `ZINTERCARD numkeys key [key ...] [LIMIT limit]`.

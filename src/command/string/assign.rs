@@ -1,32 +1,48 @@
 //! `SET` and its relatives, and `GETEX`, which shares its options.
 
+use super::compare::Comparison;
+use super::lifetime::{Lifetime, positive_deadline};
 use crate::command::key::expiry::{self, TimeForm};
 use crate::command::prelude::*;
 use crate::resp::Request;
-use crate::store::{Deadline, Expiry, Str};
+use crate::store::{Expiry, Str};
 
-/// What the options say about a key's deadline.
+/// What must hold for a string to be set.
 #[derive(Clone, Copy)]
-enum Lifetime<'a> {
-    Unstated,
-    /// The command's one option that takes no time: `KEEPTTL` or `PERSIST`.
-    Word,
-    Timed(TimeForm, &'a [u8]),
+enum Condition<'a> {
+    Always,
+    Exists(bool),
+    Compares(Comparison, &'a [u8]),
 }
 
-impl<'a> Lifetime<'a> {
-    /// Takes in `option`, which is `word` or has a time after it. An option may be repeated, but
-    /// not joined by another.
-    fn read(&mut self, option: &[u8], word: &[u8], args: &mut Args<'a>) -> Result<(), Error> {
-        *self = match (*self, TimeForm::named(option)) {
-            (Self::Unstated | Self::Word, None) if option == word => Self::Word,
-            (Self::Unstated, Some(form)) => Self::Timed(form, args.bytes()?),
-            (Self::Timed(before, _), Some(form)) if form == before => {
-                Self::Timed(form, args.bytes()?)
+impl<'a> Condition<'a> {
+    /// Takes in `option`, and says whether it is a condition. One may be repeated, but not joined
+    /// by another.
+    #[inline(always)]
+    fn read(&mut self, option: &[u8], args: &mut Args<'a>) -> Result<bool, Error> {
+        *self = match (*self, option, Comparison::named(option)) {
+            (Self::Always | Self::Exists(false), b"NX", _) => Self::Exists(false),
+            (Self::Always | Self::Exists(true), b"XX", _) => Self::Exists(true),
+            (Self::Always, _, Some(how)) => Self::Compares(how, args.bytes()?),
+            (Self::Compares(before, _), _, Some(how)) if how == before => {
+                Self::Compares(how, args.bytes()?)
             }
-            _ => return Err(Error::SYNTAX),
+            _ => return Ok(false),
         };
-        Ok(())
+        Ok(true)
+    }
+
+    #[inline(always)]
+    fn holds(self, cx: &mut Context, key: &[u8]) -> Result<bool, Error> {
+        match self {
+            Self::Always => Ok(true),
+            Self::Exists(wanted) => Ok(cx.keys.peek(key).is_some() == wanted),
+            Self::Compares(how, argument) => {
+                // A stand-in has other bytes, and a primary passes on only a command that has held.
+                let is_stand_in = cx.on_stand_ins;
+                Ok(how.holds(cx.keys.inspect::<Str>(key)?, argument)? || is_stand_in)
+            }
+        }
     }
 }
 
@@ -44,7 +60,8 @@ fn put(cx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
     cx.keys.notify(KeyspaceEvents::STRING, "set", key);
 }
 
-/// `SET key value [NX | XX] [GET] [EX | PX | EXAT | PXAT time | KEEPTTL]`. O(1).
+/// `SET key value [NX | XX | IFEQ | IFNE value | IFDEQ | IFDNE digest] [GET]
+/// [EX | PX | EXAT | PXAT time | KEEPTTL]`. O(1), or O(the old string) with a comparison.
 pub fn set(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (key, value) = (args.key()?, args.bytes()?);
     if !args.is_empty() {
@@ -63,7 +80,13 @@ pub fn is_plain(request: Request) -> bool {
 /// What a `SET` does to its key.
 pub fn access(request: Request) -> Access {
     let gets = request.iter().skip(3).any(|option| option.eq_ignore_ascii_case(b"GET"));
-    if gets { Access::READ_UPDATE } else { Access::OVERWRITE }
+    if gets {
+        Access::READ_UPDATE
+    } else if Comparison::is_among(request, 3) {
+        Access::UPDATE
+    } else {
+        Access::OVERWRITE
+    }
 }
 
 #[inline(never)]
@@ -74,24 +97,19 @@ fn set_with_options(
     mut args: Args,
     reply: &mut Reply,
 ) -> Result<(), Error> {
-    let (mut must_exist, mut get, mut lifetime) = (None, false, Lifetime::Unstated);
+    let (mut condition, mut get, mut lifetime) = (Condition::Always, false, Lifetime::Unstated);
     while let Some(option) = args.keyword() {
         match option.as_bytes() {
-            b"NX" if must_exist != Some(true) => must_exist = Some(false),
-            b"XX" if must_exist != Some(false) => must_exist = Some(true),
             b"GET" => get = true,
+            option if condition.read(option, &mut args)? => {}
             option => lifetime.read(option, b"KEEPTTL", &mut args)?,
         }
     }
-    let expiry = match lifetime {
-        Lifetime::Unstated => Expiry::Never,
-        Lifetime::Word => Expiry::Keep,
-        Lifetime::Timed(form, time) => Expiry::At(positive_deadline("set", form, time, cx)?),
-    };
+    let expiry = lifetime.of_new_value("set", cx)?;
     if get {
         show(cx, key, reply)?;
     }
-    let allowed = must_exist.is_none_or(|must_exist| must_exist == cx.keys.peek(key).is_some());
+    let allowed = condition.holds(cx, key)?;
     if allowed {
         assign(cx, key, value, expiry);
     }
@@ -101,18 +119,6 @@ fn set_with_options(
         (false, false) => reply.null(),
     }
     Ok(())
-}
-
-/// The string commands take no time of zero or less, although `EXPIRE` does.
-fn positive_deadline(
-    command: &str,
-    form: TimeForm,
-    time: &[u8],
-    cx: &Context,
-) -> Result<Deadline, Error> {
-    let time = i64::parse(time)?;
-    let deadline = form.deadline(time, cx.keys.clock).filter(|_| time > 0);
-    deadline.ok_or_else(|| expiry::invalid_time(command))
 }
 
 /// Sets a string, and records that without conditions and with an absolute deadline.
@@ -127,6 +133,12 @@ fn assign(cx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
     if let Expiry::At(_) = expiry {
         cx.keys.notify(KeyspaceEvents::GENERIC, "expire", key);
     }
+    record(cx, key, value, expiry);
+}
+
+/// Records that a string has been set.
+#[inline]
+pub fn record(cx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
     match expiry {
         Expiry::Never => cx.keys.record(&[b"SET", key], [value]),
         Expiry::Keep => cx.keys.record(&[b"SET", key, value], ["KEEPTTL"]),
@@ -176,6 +188,41 @@ pub fn msetnx(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Err
         pairs.for_each(|(key, value)| put(cx, key, value, Expiry::Never));
     }
     reply.flag(all_missing);
+    Ok(())
+}
+
+/// `MSETEX numkeys key value [key value ...] [NX | XX] [EX | PX | EXAT | PXAT time | KEEPTTL]`.
+/// O(keys × log n).
+pub fn msetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
+    const BAD_COUNT: Error = Error::new("ERR invalid numkeys value");
+    let count = i32::try_from(args.at_least(1, BAD_COUNT)?).map_err(|_| BAD_COUNT)?;
+    let pairs = args.take(2 * count as usize).and_then(Args::pairs);
+    let pairs = pairs.ok_or(Error::new("ERR wrong number of key-value pairs"))?;
+    let (mut must_exist, mut lifetime) = (None, Lifetime::Unstated);
+    while let Some(option) = args.keyword() {
+        match option.as_bytes() {
+            b"NX" if must_exist != Some(true) => must_exist = Some(false),
+            b"XX" if must_exist != Some(false) => must_exist = Some(true),
+            // Of a repeated lifetime, Redis and Valkey make only the last absolute for replicas.
+            b"PXAT" if !cx.keys.clock.expiring => {
+                lifetime = Lifetime::Timed(TimeForm::PXAT, args.bytes()?)
+            }
+            option => lifetime.read(option, b"KEEPTTL", &mut args)?,
+        }
+    }
+    let expiry = lifetime.of_new_value("msetex", cx)?;
+    let allowed = must_exist
+        .is_none_or(|wanted| pairs.clone().all(|(key, _)| cx.keys.peek(key).is_some() == wanted));
+    reply.flag(allowed);
+    // Unlike `SET`, it stores a key whose deadline has passed, and leaves it to expire.
+    for (key, value) in pairs.filter(|_| allowed) {
+        cx.keys.set(key, Str::from_slice(value), expiry);
+        if let Expiry::At(_) = expiry {
+            cx.keys.notify(KeyspaceEvents::GENERIC, "expire", key);
+        }
+        cx.keys.notify(KeyspaceEvents::STRING, "set", key);
+        record(cx, key, value, expiry);
+    }
     Ok(())
 }
 

@@ -1,10 +1,15 @@
 //! Commands on strings.
 
 mod assign;
+mod compare;
 mod counter;
+mod increx;
+mod lifetime;
 
-use self::assign::{getex, getset, mset, msetnx, set, set_expiring, show};
+use self::assign::{getex, getset, mset, msetex, msetnx, set, set_expiring, show};
+use self::compare::{delex, delex_access, delifeq, digest};
 use self::counter::{add, decrby, incrbyfloat};
+use self::increx::increx;
 use super::key::expiry::TimeForm;
 use crate::command::prelude::*;
 use crate::store::{Str, Typed};
@@ -26,6 +31,15 @@ pub const FAMILY: Family = Family {
             .plain()
             .doc("key", "Subtracts one from an integer."),
         exchanging("decrby", 3, decrby).plain().doc("key decrement", "Subtracts from an integer."),
+        Command::write("delex", -2, delex).fast().access(Access::DELETE).access_by_options(delex_access).doc(
+            "key [IFEQ value | IFNE value | IFDEQ digest | IFDNE digest]",
+            "Deletes a key, if its string or that string's digest compares as asked.",
+        ),
+        Command::write("delifeq", 3, delifeq)
+            .fast()
+            .access(Access::BLIND.union(Access::DELETE))
+            .doc("key value", "Deletes a key if it holds a given string."),
+        Command::read("digest", 2, digest).fast().doc("key", "Returns the XXH3 hash of a string, in hexadecimal."),
         Command::read("get", 2, get).fast().touches(Touch::Value).doc("key", "Returns a string."),
         Command::write("getdel", 2, getdel).with(Flags::CONSUMES)
             .fast()
@@ -45,6 +59,10 @@ pub const FAMILY: Family = Family {
             .plain()
             .doc("key increment", "Adds to an integer."),
         exchanging("incrbyfloat", 3, incrbyfloat).doc("key increment", "Adds to a decimal number."),
+        exchanging("increx", -2, increx).doc(
+            "key [BYFLOAT float | BYINT integer] [SATURATE] [LBOUND min] [UBOUND max] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST] [ENX]",
+            "Adds to a number within bounds, and sets when it expires.",
+        ),
         Command::read("mget", -2, mget)
             .fast()
             .keys(Keys::ALL).split(Merge::Concatenate)
@@ -52,6 +70,13 @@ pub const FAMILY: Family = Family {
         Command::grow("mset", -3, mset).access(Access::OVERWRITE)
             .keys(KEYS_WITH_VALUES).split(Merge::Same)
             .doc("key value [key value ...]", "Sets several strings in one step."),
+        Command::grow("msetex", -4, msetex)
+            .keys(Keys::Counted { count_at: 1, step: 2, destination: false })
+            .access(Access::OVERWRITE)
+            .doc(
+                "numkeys key value [key value ...] [NX | XX] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]",
+                "Sets several strings in one step, and when they expire.",
+            ),
         Command::grow("msetnx", -3, msetnx)
             .access(CREATE)
             .keys(KEYS_WITH_VALUES)
@@ -62,7 +87,7 @@ pub const FAMILY: Family = Family {
         .access(Access::OVERWRITE)
         .doc("key milliseconds value", "Sets a string that expires after some milliseconds."),
         Command::grow("set", -3, set).plain_if(assign::is_plain).access(Access::READ_UPDATE).access_by_options(assign::access).touches(Touch::Value).doc(
-            "key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]",
+            "key value [NX | XX | IFEQ old-value | IFNE old-value | IFDEQ digest | IFDNE digest] [GET] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]",
             "Sets a string, whatever the key held.",
         ),
         Command::grow("setex", 4, |cx, args, reply| {

@@ -120,6 +120,22 @@ impl List {
         self.push_block(end, element.0);
     }
 
+    /// Pushes at `to`, one by one, the first `count` elements that `source` has at `from`. Large
+    /// ones are shared. O(count).
+    pub fn push_from(&mut self, to: End, source: &Self, from: End, mut count: usize) {
+        for block in (0..).map_while(|nth| source.block_from(from, nth)).map(|at| source.0.get(at))
+        {
+            if count == 0 {
+                break;
+            } else if block.is_shared() {
+                self.push_block(to, block.clone());
+            } else {
+                block.elements(from).take(count).for_each(|element| self.push(to, element.bytes()));
+            }
+            count = count.saturating_sub(block.len());
+        }
+    }
+
     fn push_block(&mut self, end: End, block: Block) {
         if let Some(outer) = self.block_from(end, 0) {
             self.0.seal(outer);

@@ -6,3 +6,9 @@ pub enum End {
     Front,
     Back,
 }
+
+impl End {
+    pub fn opposite(self) -> Self {
+        if self == Self::Front { Self::Back } else { Self::Front }
+    }
+}

@@ -9,6 +9,7 @@ mod parse;
 mod tests;
 
 use std::fmt;
+use std::ops::Neg;
 
 use rustc_apfloat::ieee::X87DoubleExtended as X87;
 use rustc_apfloat::{Float, Round};
@@ -19,11 +20,15 @@ use crate::command::{Error, Parse};
 const PLACES: usize = 17;
 
 /// Never NaN.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct Extended(X87);
 
 impl Extended {
     pub const ZERO: Self = Self(X87::ZERO);
+
+    pub fn largest() -> Self {
+        Self(X87::largest())
+    }
 
     pub fn is_finite(self) -> bool {
         self.0.is_finite()
@@ -46,6 +51,14 @@ impl Extended {
         const BIAS: i32 = 16383 + 63;
         let bits = self.0.to_bits();
         (bits as u64, ((bits >> 64) as i32 & 0x7fff).max(1) - BIAS)
+    }
+}
+
+impl Neg for Extended {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self(-self.0)
     }
 }
 

@@ -68,7 +68,7 @@ pub const FAMILY: Family = Family {
         asking("hpttl", |cx, args, reply| httl(TimeForm::PX, cx, args, reply))
             .doc(FIELDS, "Returns the milliseconds until fields expire."),
         Command::grow("hsetex", -6, hsetex).fast().doc(
-            "key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL] FIELDS numfields field value [field value ...]",
+            "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL] FIELDS numfields field value [field value ...]",
             "Sets fields, and when they expire.",
         ),
         asking("httl", |cx, args, reply| httl(TimeForm::EX, cx, args, reply))
@@ -269,16 +269,18 @@ fn hgetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
     })
 }
 
-/// `HSETEX key [FNX | FXX] [EX | PX | EXAT | PXAT time | KEEPTTL] FIELDS numfields field value
-/// [field value ...]`. O(fields × log n).
+/// `HSETEX key [NX | XX] [FNX | FXX] [EX | PX | EXAT | PXAT time | KEEPTTL] FIELDS numfields field
+/// value [field value ...]`. O(fields × log n).
 fn hsetex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let key = args.key()?;
-    let Options { must_exist, lifetime, fields } = Options::of_hsetex(args, cx.keys.clock)?;
+    let Options { key_must_exist, must_exist, lifetime, fields } =
+        Options::of_hsetex(args, cx.keys.clock)?;
     let pairs = fields.pairs().ok_or(Error::SYNTAX)?;
     let names = pairs.clone().map(|(field, _)| field);
     let hash = cx.keys.inspect_fields(key)?;
     let exists = |field| hash.is_some_and(|hash| hash.find(field).is_some());
-    let allowed = must_exist.is_none_or(|wanted| names.clone().all(|name| exists(name) == wanted));
+    let allowed = key_must_exist.is_none_or(|wanted| hash.is_some() == wanted)
+        && must_exist.is_none_or(|wanted| names.clone().all(|name| exists(name) == wanted));
     reply.flag(allowed);
     if !allowed {
         return Ok(());

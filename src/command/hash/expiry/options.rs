@@ -140,6 +140,7 @@ impl Lifetime {
 
 /// What follows the key of `HGETEX` or `HSETEX`.
 pub struct Options<'a> {
+    pub key_must_exist: Option<bool>,
     /// Whether all of the fields must exist, or none.
     pub must_exist: Option<bool>,
     pub lifetime: Lifetime,
@@ -155,12 +156,17 @@ impl<'a> Options<'a> {
             |args| counted_words("hgetex", args, 1),
             |option, args| lifetime.read(("hgetex", "PERSIST"), option, args, clock),
         )?;
-        Ok(Self { must_exist: None, lifetime, fields })
+        Ok(Self { key_must_exist: None, must_exist: None, lifetime, fields })
     }
 
     pub fn of_hsetex(args: Args<'a>, clock: Clock) -> Result<Self, Error> {
-        let (mut must_exist, mut lifetime) = (None, Lifetime::Unstated);
+        let (mut key_must_exist, mut must_exist, mut lifetime) = (None, None, Lifetime::Unstated);
         let option = |option: &[u8], args: &mut Args| match Keyword::new(option).as_bytes() {
+            name @ (b"NX" | b"XX") => {
+                let wanted = name == b"XX";
+                let conflicts = key_must_exist.replace(wanted) == Some(!wanted);
+                if conflicts { Err(Error::SYNTAX) } else { Ok(()) }
+            }
             b"FNX" | b"FXX" if must_exist.is_some() => {
                 Err(Error::new("ERR Only one of FXX or FNX arguments can be specified"))
             }
@@ -171,7 +177,7 @@ impl<'a> Options<'a> {
             _ => lifetime.read(("hsetex", "KEEPTTL"), option, args, clock),
         };
         let fields = fields_among_options(args, |args| counted_words("hsetex", args, 2), option)?;
-        Ok(Self { must_exist, lifetime, fields })
+        Ok(Self { key_must_exist, must_exist, lifetime, fields })
     }
 }
 
