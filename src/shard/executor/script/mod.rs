@@ -87,13 +87,15 @@ impl Context<'_> {
         let (db, start) = (self.keys.db, reply.len());
         let in_transaction = std::mem::replace(&mut self.in_transaction, true);
         self.in_script = true;
+        // A script prepares its own fieldsets, which end with it.
+        let fieldsets = session.as_mut().map(|session| std::mem::take(&mut session.fieldsets));
         let outcome =
             run(&mut ScriptHost::new(self, session.as_deref_mut(), rules, (command, words)), reply);
         (self.keys.db, self.in_transaction, self.keys.effects.described) =
             (db, in_transaction, true);
         self.in_script = false;
-        if let Some(session) = session {
-            session.db = db;
+        if let Some((session, fieldsets)) = session.zip(fieldsets) {
+            (session.db, session.fieldsets) = (db, fieldsets);
         }
 
         if let Err(Failure { text, .. }) = &outcome {
