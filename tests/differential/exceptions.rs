@@ -9,6 +9,29 @@ use crate::words::LEXSETS;
 /// Commands that no peer has.
 pub const OUR_OWN: &[&str] = &["draw", "drawkeys", "drawpop"];
 
+/// Whether a peer's command, which `COMMAND DOCS` puts in `group`, is absent on purpose.
+pub fn is_absent(group: &str, command: &str) -> bool {
+    match command.split('|').next().unwrap_or_default() {
+        // tombola loads no modules. Vector sets, JSON, search, time series and the probabilistic
+        // types all come from one.
+        name if group == "module" || name == "module" => true,
+        // It has no such type.
+        _ if group == "array" => true,
+        // These serve a cluster of several nodes.
+        "restore-asking" | "trimslots" => true,
+        _ if group == "cluster" => true,
+        // It hands out the files of Redis's own log.
+        "backup" => true,
+        _ => false,
+    }
+}
+
+/// Options of the peers that are absent on purpose, by command.
+pub const ABSENT_OPTIONS: &[(&str, &str)] = &[
+    // It selects among a cluster's slots.
+    ("hotkeys|start", "SLOTS"),
+];
+
 /// Commands that only the other peer has.
 pub fn lacks(peer: Program, command: &str) -> bool {
     peer == Program::Valkey && command.split('|').next() == Some("hotkeys")
@@ -67,16 +90,19 @@ fn is_by_score(request: &Request) -> bool {
     request.name().ends_with("BYSCORE") || request.name() == "ZCOUNT" || request.has("BYSCORE")
 }
 
+fn has_negative_offset(request: &Request) -> bool {
+    request.positions("LIMIT").any(|at| request.integer(at + 1).is_some_and(|offset| offset < 0))
+}
+
 fn is_avoided_for_valkey(request: &Request) -> bool {
     const FLAGS: [&str; 8] = ["NX", "XX", "GT", "LT", "FNX", "FXX", "KEEPTTL", "PERSIST"];
     let name = request.name();
     let mut integers = (2..request.0.len()).filter_map(|at| request.integer(at));
     if name.starts_with('Z') {
         // A negative offset selects nothing. In a large sorted set Valkey counts it from the end.
-        let is_negative = |at| request.integer(at + 1).is_some_and(|offset| offset < 0);
         // It reads the bound of a range only up to a NUL byte, and then takes nothing for zero.
         is_by_score(request) && request.has("\0")
-            || name.contains("RANGE") && request.positions("LIMIT").any(is_negative)
+            || name.contains("RANGE") && has_negative_offset(request)
     } else if is_about_field_deadlines(&name) {
         // Redis keeps a field's deadline in 46 bits, and Valkey in 63.
         integers.any(|time| time >= 1 << 46)
@@ -99,11 +125,13 @@ fn is_avoided_for_valkey(request: &Request) -> bool {
 }
 
 /// Writes whose effect may be undefined, so that a replica stops at them: a range of names has no
-/// meaning where scores differ. Only the keys of the class `lexset` keep their scores equal.
+/// meaning where scores differ. Only the keys of the class `lexset` keep their scores equal. And
+/// what a negative offset selects depends on the server's make and version.
 pub fn may_be_undefined(request: &Request) -> bool {
     let is_lexset = |at| LEXSETS.iter().any(|key| key.as_bytes() == request.word(at));
     match request.name().as_str() {
         "ZREMRANGEBYLEX" => !is_lexset(1),
+        "ZRANGESTORE" if has_negative_offset(request) => true,
         "ZRANGESTORE" => is_lexset(1) || request.has("BYLEX") && !is_lexset(2),
         "ZADD" => is_lexset(1) && request.0[2..].iter().step_by(2).any(|score| score != b"0"),
         _ => false,

@@ -13,6 +13,7 @@
 mod agreement;
 mod boundaries;
 mod changes;
+mod docs;
 mod exceptions;
 mod families;
 mod generate;

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::catch_up;
-use crate::support::{Client, Server, Value};
+use crate::families::FAMILIES;
+use crate::support::{Client, Program, Server, Value};
+use crate::{catch_up, exceptions};
 
 /// By database and key: the type, the deadline and the elements.
 pub type Contents = BTreeMap<(usize, Value), Vec<String>>;
@@ -37,6 +38,7 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<String> {
     let mut elements: Vec<_> = match kind.as_str() {
         "set" => ask("SMEMBERS", &[]).items().iter().map(show).collect(),
         "list" => ask("LRANGE", &[b"0", b"-1"]).items().iter().map(show).collect(),
+        "stream" => ask("XRANGE", &[b"-", b"+"]).items().iter().map(show).collect(),
         "zset" => {
             // Servers spell scores differently, and adding zero drops the sign of a zero.
             let scored = |pair: &[Value]| {
@@ -72,6 +74,23 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<String> {
 pub fn assert_equal(primary: &Server, replica: &Server) {
     catch_up(primary, replica);
     assert_same(&contents(primary), &contents(replica));
+}
+
+/// Checks that two servers hold the same, also in what only the family of a type can read.
+#[track_caller]
+pub fn assert_same_in_detail(tombola: &Server, (program, peer): (Program, &Server)) {
+    let held = contents(peer);
+    assert_same(&held, &contents(tombola));
+    let mut clients = [tombola.client(), peer.client()];
+    for (db, key) in held.keys() {
+        clients.iter_mut().for_each(|client| client.check(&format!("SELECT {db}"), "OK"));
+        let kind = clients[0].call_with([b"TYPE", bytes(key)]).text();
+        for request in FAMILIES.iter().flat_map(|family| (family.inspect)(&kind, bytes(key))) {
+            let [ours, theirs] = clients.each_mut().map(|client| client.call_with(&request.0));
+            let agree = ours == theirs || exceptions::excuses(program, &request, &ours, &theirs);
+            assert!(agree, "{request}\n  tombola {ours:?}\n  peer    {theirs:?}");
+        }
+    }
 }
 
 #[track_caller]

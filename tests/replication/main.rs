@@ -6,6 +6,7 @@ mod contents;
 mod cuts;
 mod diskless;
 mod durability;
+mod every_write;
 mod expiry;
 mod failures;
 #[path = "../crashes/file_limit.rs"]

@@ -77,6 +77,16 @@ fn hashes_that_redis_8_imports_arrive() {
 }
 
 #[test]
+fn a_lifetime_that_msetex_was_given_twice_arrives() {
+    for program in [Program::Redis8, Program::Valkey] {
+        let primary = start(program, "");
+        let replica = replica_of(primary.port, "");
+        primary.client().check("MSETEX 1 k v EX 1000 EX 2000", "1");
+        assert_equal(&primary, &replica);
+    }
+}
+
+#[test]
 fn the_writes_of_a_script_arrive() {
     let primary = start(Program::Redis, "");
     let replica = replica_of(primary.port, "");

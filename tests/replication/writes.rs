@@ -16,7 +16,7 @@ use crate::support::{Server, encode};
 pub fn common_writes(servers: &[&Server]) -> BTreeSet<String> {
     let writes_of = |server: &&Server| -> BTreeSet<_> {
         let names = server.client().call("COMMAND LIST FILTERBY ACLCAT write").texts();
-        names.iter().map(|name| name.to_uppercase()).collect()
+        names.iter().map(|name| name.split('|').next().unwrap().to_uppercase()).collect()
     };
     let mut common = servers.iter().map(writes_of).reduce(|a, b| &a & &b).unwrap();
     common.extend(["SELECT", "MULTI", "EXEC", "DISCARD"].map(String::from));
@@ -25,7 +25,11 @@ pub fn common_writes(servers: &[&Server]) -> BTreeSet<String> {
 
 /// Sends one of the differential test's sequences, made of `commands`.
 pub fn play(primary: &Server, seed: u64, commands: &BTreeSet<String>) {
-    let sequence = Generator::new(seed).sequence(200, |name| commands.contains(name));
+    play_from(Generator::new(seed), primary, commands);
+}
+
+pub fn play_from(mut generator: Generator, primary: &Server, commands: &BTreeSet<String>) {
+    let sequence = generator.sequence(200, |name| commands.contains(name));
     let mut clients = [primary.client(), primary.client()];
     for run in sequence.steps.chunk_by(|a, b| a.client == b.client) {
         let client = &mut clients[run[0].client];
