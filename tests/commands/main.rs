@@ -6,6 +6,7 @@ mod expiry;
 mod floats;
 mod importing;
 mod moves;
+mod notifications;
 mod scanning;
 mod sizes;
 #[path = "../support/mod.rs"]
