@@ -64,7 +64,7 @@ fn the_keys_of_a_request_are_picked_out() {
     client
         .check("COMMAND GETKEYS SINTERCARD 3 a b", "-ERR Invalid arguments specified for command");
     client.check("COMMAND GETKEYS PING", "-ERR The command has no key arguments");
-    let flags = r#"[["a", [RW, update]], ["b", [RO, access]]]"#;
+    let flags = r#"[["a", [OW, update]], ["b", [RO, access]]]"#;
     client.check("COMMAND GETKEYSANDFLAGS SUNIONSTORE a b", flags);
 }
 
