@@ -117,7 +117,7 @@ fn derived_flags(command: &Command) -> Flags {
     flags.set(Flags::SLOW, !is_quick || command.has(Flags::ALL_SHARDS | Flags::AMPLIFIES));
     // Where it takes an option to show a value, most requests don't.
     let shows_values = command.access[0].contains(Access::READ) && command.access_of.is_none();
-    flags.set(Flags::SHOWS_VALUES, shows_values);
+    flags.set(Flags::SHOWS_VALUES, shows_values && !command.is_numeric);
     flags.set(Flags::ALONE, command.needs_session() || command.has(Flags::BLOCKING));
     flags.set(Flags::PUBLISHES, command.role == Role::Publish);
     flags.set(Flags::SCRIPT, matches!(command.handler, Some(Handler::Script(_))));

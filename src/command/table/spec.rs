@@ -161,6 +161,8 @@ pub struct Command {
     pub access: [Access; 2],
     /// If that depends on the options: what a request does to its first key.
     pub access_of: Option<fn(Request) -> Access>,
+    /// Its reply holds nothing but numbers, whatever it reads.
+    pub is_numeric: bool,
     pub categories: Category,
     pub touches: Touch,
     pub role: Role,
@@ -201,6 +203,7 @@ impl Command {
             keys: Keys::None,
             access: [Access::NONE; 2],
             access_of: None,
+            is_numeric: false,
             categories: Category::empty(),
             touches: Touch::Unknown,
             syntax: "",
@@ -277,6 +280,10 @@ impl Command {
 
     pub const fn access_by_options(self, access_of: fn(Request) -> Access) -> Self {
         Self { access_of: Some(access_of), ..self }
+    }
+
+    pub const fn numeric(self) -> Self {
+        Self { is_numeric: true, ..self }
     }
 
     /// Adds ACL categories to those that the family and the flags imply.
