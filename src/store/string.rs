@@ -2,6 +2,7 @@
 
 use std::ops::{Deref, Range};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::memory::size_class::{allocated, allocated_shared};
 use crate::resp::{Reply, Shared};
@@ -19,9 +20,21 @@ enum Form {
     Own {
         len: u32,
         buffer: Box<[u8]>,
+        memo: Memo,
     },
     /// From [`Shared::MIN_LEN`] bytes on. A change copies it if a reply still holds it.
     Shared(Arc<Vec<u8>>),
+}
+
+/// A number worked out from the bytes, or zero. It takes room that would be padding, and is atomic
+/// because several threads may be reading the string.
+#[derive(Default)]
+struct Memo(AtomicU64);
+
+impl Clone for Memo {
+    fn clone(&self) -> Self {
+        Self(self.0.load(Ordering::Relaxed).into())
+    }
 }
 
 /// What fits in a [`Value`](super::Value).
@@ -56,7 +69,15 @@ impl Str {
             return Self(Form::Shared(Arc::new(buffer)));
         }
         buffer.resize(buffer.capacity(), 0);
-        Self(Form::Own { len: text.len() as u32, buffer: buffer.into() })
+        Self(Form::Own { len: text.len() as u32, buffer: buffer.into(), memo: Memo::default() })
+    }
+
+    /// Takes over a long buffer without a copy.
+    pub fn from_vec(bytes: Vec<u8>) -> Self {
+        if bytes.len() < Shared::MIN_LEN {
+            return Self::from_slice(&bytes);
+        }
+        Self(Form::Shared(Arc::new(bytes)))
     }
 
     #[inline]
@@ -71,6 +92,12 @@ impl Str {
     /// Puts `part` at `offset`, padding with zero bytes up to there. Amortised O(part + padding).
     pub fn write_at(&mut self, offset: usize, part: &[u8]) {
         let end = offset + part.len();
+        self.padded_to(end)[offset..end].copy_from_slice(part);
+    }
+
+    /// All its bytes, to be changed, after padding with zeros to at least `end`. Amortised O(padding).
+    #[inline]
+    pub fn padded_to(&mut self, end: usize) -> &mut [u8] {
         let room = match &self.0 {
             Form::Inline { .. } => INLINE,
             Form::Own { buffer, .. } => buffer.len().min(Shared::MIN_LEN - 1),
@@ -80,14 +107,14 @@ impl Str {
             *self = Self::with_room(self, end);
         }
         // A string never gets shorter, so all bytes beyond its end are zero.
-        let bytes: &mut [u8] = match &mut self.0 {
+        match &mut self.0 {
             Form::Inline { len, bytes } => {
                 *len = (end as u8).max(*len);
-                bytes
+                &mut bytes[..usize::from(*len)]
             }
-            Form::Own { len, buffer } => {
-                *len = (end as u32).max(*len);
-                buffer
+            Form::Own { len, buffer, memo } => {
+                (*len, *memo) = ((end as u32).max(*len), Memo::default());
+                &mut buffer[..*len as usize]
             }
             Form::Shared(bytes) => {
                 let bytes = Arc::make_mut(bytes);
@@ -99,8 +126,17 @@ impl Str {
                 bytes.resize(end.max(len), 0);
                 bytes
             }
-        };
-        bytes[offset..end].copy_from_slice(part);
+        }
+    }
+
+    /// What `compute` makes of the bytes. A string of middling length remembers that until it
+    /// changes, so all callers must compute the same thing: the count of a HyperLogLog.
+    pub fn memoized<E>(&self, compute: impl FnOnce() -> Result<u64, E>) -> Result<u64, E> {
+        let Form::Own { memo: Memo(memo), .. } = &self.0 else { return compute() };
+        match memo.load(Ordering::Relaxed) {
+            0 => compute().inspect(|&number| memo.store(number, Ordering::Relaxed)),
+            number => Ok(number),
+        }
     }
 
     /// Adds the string to a reply, or null if there is none.
@@ -130,7 +166,7 @@ impl Deref for Str {
     fn deref(&self) -> &[u8] {
         match &self.0 {
             Form::Inline { len, bytes } => &bytes[..usize::from(*len)],
-            Form::Own { len, buffer } => &buffer[..*len as usize],
+            Form::Own { len, buffer, .. } => &buffer[..*len as usize],
             Form::Shared(bytes) => bytes,
         }
     }
