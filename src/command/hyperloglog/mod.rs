@@ -1,4 +1,166 @@
-use crate::command::prelude::*;
+//! Commands on HyperLogLogs: strings, in Redis's format, that estimate how many distinct elements
+//! they have been shown.
 
-pub const FAMILY: Family =
-    Family { group: "hyperloglog", category: Category::HYPERLOGLOG, commands: &[] };
+mod debug;
+mod dense;
+mod estimate;
+mod format;
+mod register;
+mod sparse;
+
+use std::borrow::Cow;
+
+use self::format::{Encoding, HEADER};
+use self::register::{REGISTERS, Registers, Sighting};
+use crate::command::prelude::*;
+use crate::store::{Str, Typed, Value};
+
+pub const FAMILY: Family = Family {
+    group: "hyperloglog",
+    category: Category::HYPERLOGLOG,
+    commands: &[
+        Command::grow("pfadd", -2, pfadd)
+            .fast()
+            .with(Flags::AMPLIFIES)
+            .quick_if(|_| true)
+            .plain()
+            .access(Access::INSERT)
+            .doc("key [element ...]", "Adds elements to a HyperLogLog."),
+        Command::read("pfcount", -2, pfcount)
+            .numeric()
+            .quick_if(|request| request.len() == 2)
+            .keys(Keys::ALL)
+            .access(Access::READ.union(Access::REWRITES))
+            .doc("key [key ...]", "Estimates how many distinct elements HyperLogLogs have in all."),
+        Command::grow("pfdebug", 3, debug::pfdebug)
+            .with(Flags::ADMIN.union(Flags::AMPLIFIES).union(Flags::BULKY))
+            .keys(Keys::range(2, 2))
+            .access(Access::READ.union(Access::REWRITES))
+            .doc("subcommand key", "For tests: `ENCODING`, `DECODE`, `GETREG` or `TODENSE`."),
+        Command::grow("pfmerge", -2, pfmerge)
+            .with(Flags::AMPLIFIES)
+            .numeric()
+            .keys(Keys::ALL)
+            .access_by_key(Access::READ.union(Access::INSERT), Access::READ)
+            .doc("destkey [sourcekey ...]", "Adds the elements of HyperLogLogs to another."),
+    ],
+};
+
+/// `PFADD key [element ...]`. O(elements), each with a walk through a sparse value.
+fn pfadd(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
+    let (key, max_len) = (args.key()?, cx.config.hll_sparse_max_bytes);
+    let sightings = args.iter().map(Sighting::of);
+    if let Some(mut text) = cx.keys.edit::<Str>(key)? {
+        let raised = raise_all(&mut text, sightings, max_len)?;
+        text.changed(raised);
+        text.notify("pfadd");
+        reply.flag(raised > 0);
+        return Ok(());
+    }
+    let mut text = cx.keys.edit_or_create::<Str>(key)?;
+    *text = Str::from_slice(format::EMPTY);
+    let raised = raise_all(&mut text, sightings, max_len)?;
+    text.changed(1 + raised);
+    text.notify("pfadd");
+    reply.flag(true);
+    Ok(())
+}
+
+/// Returns how many `sightings` raised a register. The value turns dense rather than grow past
+/// `max_len`. It is borrowed mutably only to be changed, so an `Edit` of it sees no change otherwise.
+fn raise_all(
+    text: &mut impl std::ops::DerefMut<Target = Str>,
+    mut sightings: impl Iterator<Item = Sighting>,
+    max_len: usize,
+) -> Result<usize, Error> {
+    let (mut raised, mut unplaced) = (0, None);
+    if Encoding::of(text)? == Encoding::Sparse {
+        // Damage may show only at a later element, and an error must change nothing.
+        let mut copy = Cow::Borrowed(&text[..]);
+        for sighting in sightings.by_ref() {
+            match sparse::raise(&mut copy, sighting, max_len)? {
+                sparse::Outcome::Unchanged => {}
+                sparse::Outcome::Raised => raised += 1,
+                sparse::Outcome::NoRoom => {
+                    (copy, unplaced) = (format::to_dense(&copy)?.into(), Some(sighting));
+                    break;
+                }
+            }
+        }
+        if let Cow::Owned(changed) = copy {
+            **text = Str::from_vec(changed);
+        }
+    }
+    for sighting in unplaced.into_iter().chain(sightings) {
+        if dense::get(&text[HEADER..], sighting.register) < sighting.rank {
+            dense::set(&mut text.padded_to(0)[HEADER..], sighting.register, sighting.rank);
+            raised += 1;
+        }
+    }
+    if raised > 0 {
+        format::mark_stale(text.padded_to(0));
+    }
+    Ok(raised)
+}
+
+/// `PFCOUNT key [key ...]`. O(1) for one key that hasn't changed since it was last counted, and
+/// else O(keys · registers).
+fn pfcount(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
+    if args.len() > 1 {
+        let (registers, _) = union(cx.keys.get_all(args.iter()))?;
+        reply.integer(estimate::count(&estimate::histogram(&registers)).cast_signed());
+        return Ok(());
+    }
+    let key = args.key()?;
+    let Some(text) = cx.keys.read::<Str>(key)? else {
+        reply.count(0);
+        return Ok(());
+    };
+    let encoding = Encoding::of(text)?;
+    if let Some(count) = format::cached_count(text) {
+        reply.integer(count.cast_signed());
+        return Ok(());
+    }
+    // A read may change no byte, so the count is remembered beside them.
+    let count = text.memoized(|| encoding.histogram(text).map(|ranks| estimate::count(&ranks)))?;
+    // It runs as a write only where it repeats what a primary has done.
+    if cx.keys.writing {
+        format::cache_count(cx.keys.edit_or_create::<Str>(key)?.padded_to(0), count);
+    }
+    reply.integer(count.cast_signed());
+    Ok(())
+}
+
+/// The highest rank of each register, and whether any of the values is dense.
+fn union(values: Vec<Option<&Value>>) -> Result<(Registers, bool), Error> {
+    let (mut registers, mut any_dense) = ([0; REGISTERS], false);
+    for value in values.into_iter().flatten() {
+        let text = Str::of(value).ok_or(Error::WRONG_TYPE)?;
+        let encoding = Encoding::of(text)?;
+        encoding.merge_into(&mut registers, text)?;
+        any_dense |= encoding == Encoding::Dense;
+    }
+    Ok((registers, any_dense))
+}
+
+/// `PFMERGE destkey [sourcekey ...]`. O(keys · registers).
+fn pfmerge(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
+    let (destination, max_len) =
+        (args.peek().ok_or(Error::SYNTAX)?, cx.config.hll_sparse_max_bytes);
+    let (registers, any_dense) = union(cx.keys.get_all(args.iter()))?;
+    let mut text = cx.keys.edit_or_create::<Str>(destination)?;
+    if text.is_empty() {
+        *text = Str::from_slice(format::EMPTY);
+    }
+    if any_dense {
+        *text = Str::from_vec(format::dense(&text, &registers));
+    } else {
+        // One by one, since the bytes of a sparse value depend on the way it came about.
+        let used = registers.iter().enumerate().filter(|(_, rank)| **rank > 0);
+        raise_all(&mut text, used.map(|(register, &rank)| Sighting { register, rank }), max_len)?;
+    }
+    format::mark_stale(text.padded_to(0));
+    text.notify("pfadd");
+    reply.ok();
+    Ok(())
+}

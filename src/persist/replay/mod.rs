@@ -6,11 +6,11 @@
 
 mod rehearsal;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use self::rehearsal::Stage;
 use crate::command::plan::{Batch, Origin};
-use crate::command::table::{Command, Flags, Handler, Role};
+use crate::command::table::{Access, Command, Flags, Handler, Role};
 use crate::command::{COMMANDS, Context, Error};
 use crate::instance::Observers;
 use crate::resp::{Input, Limits, Reply, Request};
@@ -210,10 +210,24 @@ fn classify(request: Request) -> Result<&'static Command, Error> {
     let is_write = command.has(Flags::WRITE) && matches!(command.handler, Some(Handler::Data(_)));
     match command.role {
         Role::Plain | Role::Subscribe(_) if !is_write => {
-            Err(Error::new("it is not a change to the data"))
+            as_write(command).ok_or(Error::new("it is not a change to the data"))
         }
         _ => Ok(command),
     }
+}
+
+/// Redis passes on a read that has changed how a value is stored, as `PFCOUNT` does. Here only a
+/// write may do that, so it is planned and run as one.
+fn as_write(read: &Command) -> Option<&'static Command> {
+    static VARIANTS: LazyLock<Vec<Command>> = LazyLock::new(|| {
+        let variant = |read: &Command| Command {
+            flags: (read.flags - Flags::READONLY - Flags::READS_ONE_KEY) | Flags::WRITE,
+            ..*read
+        };
+        let rewrites = |command: &&Command| command.access[0].contains(Access::REWRITES);
+        COMMANDS.iter().filter(rewrites).map(variant).collect()
+    });
+    VARIANTS.iter().find(|variant| variant.id == read.id)
 }
 
 fn cannot_apply(request: Request, error: &Error) -> String {
