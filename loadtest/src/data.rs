@@ -93,6 +93,8 @@ pub enum Kind {
     Set,
     Hash,
     Zset,
+    /// Sorted sets of places, spread evenly over one degree each way
+    Geo,
 }
 
 /// What members, fields and values look like.
@@ -215,6 +217,11 @@ impl Dataset {
             Kind::Zset => {
                 self.send(client, prefix, "ZADD", members, |i| [i.to_string(), member(i)])
             }
+            Kind::Geo => self.send(client, prefix, "GEOADD", members, |i| {
+                // The inverse powers of the plastic number leave neither clumps nor gaps.
+                let degrees = |from: f64, step: f64| (from + (i as f64 * step).fract()).to_string();
+                [degrees(11.0, 0.754_877_666_2), degrees(42.0, 0.569_840_291), member(i)]
+            }),
         }
     }
 
@@ -224,7 +231,7 @@ impl Dataset {
             Kind::None | Kind::String => return self.delete(client, prefix),
             Kind::Set => "SREM",
             Kind::Hash => "HDEL",
-            Kind::Zset => "ZREM",
+            Kind::Zset | Kind::Geo => "ZREM",
         };
         self.send(client, prefix, command, members, |i| [self.shape.member(i)])
     }
@@ -298,6 +305,7 @@ impl fmt::Display for Dataset {
             Kind::Set => write!(f, "{keys} × set of {members} ×"),
             Kind::Hash => write!(f, "{keys} × hash of {members} ×"),
             Kind::Zset => write!(f, "{keys} × sorted set of {members} ×"),
+            Kind::Geo => write!(f, "{keys} × sorted set of {members} places, named in"),
         }?;
         match self.shape {
             Shape::Text(width) => write!(f, " {width} bytes"),

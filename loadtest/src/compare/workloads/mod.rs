@@ -206,7 +206,7 @@ impl Workload {
                 match kind {
                     Set => "a set",
                     Hash => "a hash",
-                    Zset => "a sorted set",
+                    Zset | Kind::Geo => "a sorted set",
                     Kind::String | Kind::None => "the keyspace",
                 }
             ),

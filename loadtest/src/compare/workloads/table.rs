@@ -29,6 +29,11 @@ const LOCKS: Dataset = Dataset::new(Kind::String, 1000, 1);
 const MANY_STRINGS: Dataset = Dataset::new(Kind::String, 1_000_000, 1);
 const SOME_STRINGS: Dataset = Dataset::new(Kind::String, 100_000, 1);
 const SINGLE_FIELDS: Dataset = Dataset::new(Hash, 300_000, 1);
+/// The members are the bits that `{number}` chooses among.
+const BITMAPS: Dataset = Dataset::new(Kind::String, 16, 8 << 20).shaped(Text(1 << 20));
+const PLACES: Dataset = Dataset::new(Kind::Geo, 4, 100_000);
+/// The load makes its own keys.
+const NEW_KEYS: Dataset = Dataset::new(Kind::None, 64, 1000);
 
 const DRAW_1: &[&str] = &["SRANDMEMBER {key}"];
 const DRAW_10: &[&str] = &["SRANDMEMBER {key} 10"];
@@ -46,6 +51,10 @@ const MGET_4: &[&str] = &["MGET {key} {key2} {key2} {key2} => *4$16"];
 /// Each member is in one set of a pair, so half of the moves find it, however long they go on.
 const MOVES: &[&str] =
     &["SMOVE {key} {key}:moved {member} => :", "SMOVE {key}:moved {key} {member} => :"];
+const FLIP_BITS: &[&str] = &["SETBIT {key} {number} 1 => :", "SETBIT {key} {number} 0 => :"];
+/// About 75 places lie in the circle.
+const NEAREST_10: &[&str] =
+    &["GEOSEARCH {key} FROMMEMBER {member} BYRADIUS 1500 m ASC COUNT 10 => *10$16"];
 const COMPARE_AND_DELETE: &str =
     "if redis.call('get', KEYS[1]) == ARGV[1] then return redis.call('del', KEYS[1]) end return 0";
 const COUNT_UNDER_BUILT_NAME: &str =
@@ -134,6 +143,12 @@ pub static WORKLOADS: &[Workload] = &[
     speed("zset",  "zrandmember10", Dataset::new(Zset, 64, 1000), 16, &["ZRANDMEMBER {key} 10"]),
     speed("multi", "multi-exec",    STRINGS, 4, TRANSACTION),
     row("stock",   "stock-suite",   Method::StockSuite),
+
+    speed("types", "bitcount",  BITMAPS,  1,  &["BITCOUNT {key} => :"]),
+    speed("types", "setbit",    BITMAPS,  16, FLIP_BITS),
+    speed("types", "pfadd",     NEW_KEYS, 16, &["PFADD {key} {unique} => :"]),
+    speed("types", "geosearch", PLACES,   4,  NEAREST_10),
+    speed("types", "xadd",      NEW_KEYS, 16, &["XADD {key} MAXLEN ~ 1000 * field {member} => $"]),
 
     speed("cross-shard", "multi-draw-hget", SETS.with_hashes(), 1,  DRAW_AND_LOOK_UP).default_goal(0.95),
     speed("cross-shard", "multi-set10",     STRINGS,            1,  TEN_SETS).default_goal(1.2),
