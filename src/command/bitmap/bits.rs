@@ -1,8 +1,8 @@
-//! Counts and finds bits, with no instruction beyond those that every x86-64 has.
+//! Counts and finds bits in a string.
 
 use std::ops::Range;
 
-use wide::u64x2;
+use multiversion::multiversion;
 
 /// A string is followed by zeros.
 #[inline]
@@ -20,43 +20,13 @@ pub fn count(bytes: &[u8], range: Range<usize>) -> usize {
         - ones_before(range.start)
 }
 
-/// Harley and Seal's method. Each bit position has a binary counter, whose digits lie in one vector
-/// each. Only what overflows those is counted, which is one vector in 16.
+/// Plain x86-64 has no instruction for this, so the processor's own is chosen at run time.
+#[multiversion(targets("x86_64+avx512f+avx512vpopcntdq", "x86_64+avx2+popcnt", "x86_64+popcnt"))]
 fn count_ones(bytes: &[u8]) -> usize {
-    let (vectors, last_bytes) = bytes.as_chunks::<16>();
-    let (blocks, last_vectors) = vectors.as_chunks::<16>();
-    let mut digits = [u64x2::default(); 4];
-    let mut overflows = 0;
-    for block in blocks {
-        let [ones, twos, fours, eights] = &mut digits;
-        let mut of_2 = |at: usize| add(ones, load(&block[at]), load(&block[at + 1]));
-        let mut of_4 = |at: usize| add(twos, of_2(at), of_2(at + 2));
-        let mut of_8 = |at: usize| add(fours, of_4(at), of_4(at + 4));
-        overflows += ones_in(add(eights, of_8(0), of_8(8)));
-    }
-    digits.into_iter().rfold(overflows, |higher, digit| 2 * higher + ones_in(digit))
-        + last_vectors.iter().map(|vector| ones_in(load(vector))).sum::<usize>()
-        + last_bytes.iter().map(|byte| byte.count_ones() as usize).sum::<usize>()
-}
-
-/// Adds two bits to each of `sum`, and returns the carries.
-#[inline(always)]
-fn add(sum: &mut u64x2, a: u64x2, b: u64x2) -> u64x2 {
-    let odd = a ^ b;
-    let carries = (a & b) | (odd & *sum);
-    *sum ^= odd;
-    carries
-}
-
-#[inline(always)]
-fn load(bytes: &[u8; 16]) -> u64x2 {
-    let (halves, _) = bytes.as_chunks();
-    u64x2::new([u64::from_ne_bytes(halves[0]), u64::from_ne_bytes(halves[1])])
-}
-
-#[inline(always)]
-fn ones_in(vector: u64x2) -> usize {
-    vector.to_array().iter().map(|half| half.count_ones() as usize).sum()
+    let (words, rest) = bytes.as_chunks();
+    let in_words: usize =
+        words.iter().map(|word| u64::from_ne_bytes(*word).count_ones() as usize).sum();
+    in_words + rest.iter().map(|byte| byte.count_ones() as usize).sum::<usize>()
 }
 
 /// The first place of `bit` in `range`, which must lie within the bytes.

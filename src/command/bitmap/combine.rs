@@ -113,7 +113,10 @@ fn zeros(scratch: &mut Vec<u8>, len: usize) -> &mut [u8] {
 pub fn bitop(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (name, destination) = (args.bytes()?, args.key()?);
     let operator = Operator::parse(name, args.len())?;
-    let sources = cx.keys.get_all(args.iter()).into_iter().map(|value| match value {
+    // The keys after one of another type are not looked for, and so are no misses.
+    let wrong = args.iter().position(|key| cx.keys.inspect::<Str>(key).is_err());
+    let keys = args.iter().take(wrong.map_or(usize::MAX, |at| at + 1));
+    let sources = cx.keys.get_all(keys).into_iter().map(|value| match value {
         Some(value) => Str::of(value).map(|text| &**text).ok_or(Error::WRONG_TYPE),
         None => Ok(&[][..]),
     });

@@ -9,11 +9,12 @@ mod register;
 mod sparse;
 
 use std::borrow::Cow;
+use std::ops::DerefMut;
 
 use self::format::{Encoding, HEADER};
 use self::register::{REGISTERS, Registers, Sighting};
 use crate::command::prelude::*;
-use crate::store::{Str, Typed, Value};
+use crate::store::Str;
 
 pub const FAMILY: Family = Family {
     group: "hyperloglog",
@@ -69,7 +70,7 @@ fn pfadd(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Erro
 /// Returns how many `sightings` raised a register. The value turns dense rather than grow past
 /// `max_len`. It is borrowed mutably only to be changed, so an `Edit` of it sees no change otherwise.
 fn raise_all(
-    text: &mut impl std::ops::DerefMut<Target = Str>,
+    text: &mut impl DerefMut<Target = Str>,
     mut sightings: impl Iterator<Item = Sighting>,
     max_len: usize,
 ) -> Result<usize, Error> {
@@ -107,7 +108,7 @@ fn raise_all(
 /// else O(keys · registers).
 fn pfcount(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     if args.len() > 1 {
-        let (registers, _) = union(cx.keys.get_all(args.iter()))?;
+        let (registers, _) = union(cx, args)?;
         reply.integer(estimate::count(&estimate::histogram(&registers)).cast_signed());
         return Ok(());
     }
@@ -132,10 +133,10 @@ fn pfcount(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
 }
 
 /// The highest rank of each register, and whether any of the values is dense.
-fn union(values: Vec<Option<&Value>>) -> Result<(Registers, bool), Error> {
+fn union(cx: &mut Context, keys: Args) -> Result<(Registers, bool), Error> {
     let (mut registers, mut any_dense) = ([0; REGISTERS], false);
-    for value in values.into_iter().flatten() {
-        let text = Str::of(value).ok_or(Error::WRONG_TYPE)?;
+    for key in keys.iter() {
+        let Some(text) = cx.keys.read::<Str>(key)? else { continue };
         let encoding = Encoding::of(text)?;
         encoding.merge_into(&mut registers, text)?;
         any_dense |= encoding == Encoding::Dense;
@@ -147,7 +148,7 @@ fn union(values: Vec<Option<&Value>>) -> Result<(Registers, bool), Error> {
 fn pfmerge(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (destination, max_len) =
         (args.peek().ok_or(Error::SYNTAX)?, cx.config.hll_sparse_max_bytes);
-    let (registers, any_dense) = union(cx.keys.get_all(args.iter()))?;
+    let (registers, any_dense) = union(cx, args)?;
     let mut text = cx.keys.edit_or_create::<Str>(destination)?;
     if text.is_empty() {
         *text = Str::from_slice(format::EMPTY);
