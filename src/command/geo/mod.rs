@@ -72,7 +72,7 @@ pub const FAMILY: Family = Family {
             "Finds the places around another.",
         ),
         finding("geosearch", -7, |cx, args, reply| search(Form::Search, cx, args, reply)).doc(
-            "key [FROMMEMBER member | FROMLONLAT longitude latitude] <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI> | BYPOLYGON num-vertices longitude latitude [longitude latitude ...]> [ASC | DESC] [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]",
+            "key <<FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> | BYPOLYGON num-vertices longitude latitude longitude latitude longitude latitude [longitude latitude ...]> [ASC | DESC] [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]",
             "Finds the places in a circle, a box or a polygon.",
         ),
         Command::grow("geosearchstore", -8, |cx, args, reply| {
@@ -82,7 +82,7 @@ pub const FAMILY: Family = Family {
         .keys(Keys::FIRST_TWO)
         .access_by_key(Access::OVERWRITE, Access::READ)
         .doc(
-            "destination source [FROMMEMBER member | FROMLONLAT longitude latitude] <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI> | BYPOLYGON num-vertices longitude latitude [longitude latitude ...]> [ASC | DESC] [COUNT count [ANY]] [STOREDIST]",
+            "destination source <<FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> | BYPOLYGON num-vertices longitude latitude longitude latitude longitude latitude [longitude latitude ...]> [ASC | DESC] [COUNT count [ANY]] [STOREDIST]",
             "Stores the places in a circle, a box or a polygon.",
         ),
     ],

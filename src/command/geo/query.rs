@@ -201,7 +201,8 @@ fn rectangle(args: &mut Args) -> Result<(Shape, Unit), Error> {
 }
 
 fn polygon(args: &mut Args) -> Result<Shape, Error> {
-    let count = parse_integer(args.bytes()?).ok_or(Error::new("ERR invalid number of vertices"))?;
+    let count = parse_integer(args.bytes()?).and_then(|count| i32::try_from(count).ok());
+    let count = count.ok_or(Error::new("ERR invalid number of vertices"))?;
     if count < 3 || count as usize > args.len() / 2 {
         return Err(Error::new("ERR GEOSEARCH BYPOLYGON must have at least 3 vertices"));
     }
