@@ -72,6 +72,10 @@ fn hashes_that_redis_8_imports_arrive() {
     client.pipeline(["HIMPORT PREPARE user name age", "HIMPORT SET a user x 1"]);
     let replica = replica_of(primary.port, "");
     client.check("HIMPORT SET b user y 2", "OK");
+    // Redis has another form for one that is too large to pack.
+    let words = (0..600).map(|number| format!("{number:070}")).collect::<Vec<_>>().join(" ");
+    client.check(&format!("HIMPORT PREPARE wide {words}"), "OK");
+    client.check(&format!("HIMPORT SET c wide {words}"), "OK");
     assert_equal(&primary, &replica);
     replica.client().check("HGET b age", r#""2""#);
 }
