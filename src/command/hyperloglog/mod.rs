@@ -165,3 +165,12 @@ fn pfmerge(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error>
     reply.ok();
     Ok(())
 }
+
+/// What a HyperLogLog would count that had been shown just these `elements`. O(elements).
+pub(super) fn distinct<'a>(elements: impl Iterator<Item = &'a [u8]>) -> u64 {
+    let mut registers = [0; REGISTERS];
+    for Sighting { register, rank } in elements.map(Sighting::of) {
+        registers[register] = rank.max(registers[register]);
+    }
+    estimate::count(&estimate::histogram(&registers))
+}
