@@ -3,11 +3,12 @@
 use ahash::AHashSet;
 
 use super::algebra::{Operands, common_members, operands};
+use crate::command::hyperloglog;
 use crate::command::prelude::*;
 use crate::store::Set;
 
 const fn counting(name: &'static str, handler: DataHandler) -> Command {
-    Command::read(name, -3, handler).keys(Keys::counted(1))
+    Command::read(name, -3, handler).keys(Keys::counted(1)).numeric()
 }
 
 pub const FAMILY: Family = Family {
@@ -20,8 +21,10 @@ pub const FAMILY: Family = Family {
         ),
         counting("sintercard", sintercard)
             .doc("numkeys key [key ...] [LIMIT limit]", "Counts the members that all sets have."),
-        counting("sunioncard", sunioncard)
-            .doc("numkeys key [key ...] [LIMIT limit]", "Counts the members that any set has."),
+        counting("sunioncard", sunioncard).doc(
+            "numkeys key [key ...] [APPROX] [LIMIT limit]",
+            "Counts the members that any set has, exactly or by a HyperLogLog.",
+        ),
     ],
 };
 
@@ -74,10 +77,16 @@ fn sdiffcard(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Erro
     Ok(())
 }
 
-/// `SUNIONCARD numkeys key [key ...] [LIMIT limit]`. O(all members).
+/// `SUNIONCARD numkeys key [key ...] [APPROX] [LIMIT limit]`. O(all members).
 fn sunioncard(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let (sets, limit) = query(cx, args, |_| false)?;
-    reply.count(exact_union(sets.into_iter().flatten().collect(), limit));
+    let mut estimates = false;
+    let (sets, limit) = query(cx, args, |args| {
+        let is_approx = args.flag("APPROX");
+        estimates |= is_approx;
+        is_approx
+    })?;
+    let sets = sets.into_iter().flatten().collect();
+    reply.count(if estimates { estimated_union(sets, limit) } else { exact_union(sets, limit) });
     Ok(())
 }
 
@@ -89,4 +98,10 @@ fn exact_union(mut sets: Vec<&Set>, limit: usize) -> usize {
     let members = sets.iter().flat_map(|set| set.iter()).map(|member| member.key());
     let added = members.filter(|member| !largest.contains(member) && seen.insert(*member));
     largest.len().min(limit) + added.take(limit.saturating_sub(largest.len())).count()
+}
+
+/// Takes the same little memory, whatever the sets.
+fn estimated_union(sets: Vec<&Set>, limit: usize) -> usize {
+    let members = sets.iter().flat_map(|set| set.iter()).map(|member| member.key());
+    usize::try_from(hyperloglog::distinct(members)).map_or(limit, |count| count.min(limit))
 }

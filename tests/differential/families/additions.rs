@@ -31,7 +31,7 @@ const COMMANDS: &[&str] = &[
     "SDIFFCARD #( set ) { LIMIT count }",
     "SET string bit { IFEQ bit | IFEQ bit | NX | GET | KEEPTTL | EX lifetime | PXAT millisecond }",
     "SET string bit { IFEQ bit | IFNE bit | IFDEQ digest | IFDNE digest | XX | GET | EX lifetime }",
-    "SUNIONCARD #( set ) { LIMIT count }",
+    "SUNIONCARD #( set ) { LIMIT count | APPROX }",
     "ZINTER #( zset | zset | set ) [ WEIGHTS =( score ) ] AGGREGATE COUNT WITHSCORES",
     "ZINTERSTORE zset #( zset | zset | set ) [ WEIGHTS =( score ) ] AGGREGATE COUNT",
     "ZUNION #( zset | zset | set ) [ WEIGHTS =( score ) ] AGGREGATE COUNT WITHSCORES",
