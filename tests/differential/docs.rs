@@ -54,7 +54,9 @@ fn commands(docs: &Value) -> BTreeMap<String, Entry> {
 /// The tokens among the arguments of a command or of an argument, at any depth.
 fn options(doc: &Value) -> BTreeSet<String> {
     let nested = field(doc, "arguments").into_iter().flat_map(Value::items).flat_map(options);
-    nested.chain(field(doc, "token").map(|token| token.text().to_uppercase())).collect()
+    // `MIGRATE` has the empty string for a token, in the place of a key.
+    let token = field(doc, "token").map(Value::text).filter(|token| !token.is_empty());
+    nested.chain(token.map(|token| token.to_uppercase())).collect()
 }
 
 fn field<'a>(map: &'a Value, name: &str) -> Option<&'a Value> {

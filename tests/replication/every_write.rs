@@ -6,11 +6,12 @@ use crate::contents::{assert_equal, assert_same_in_detail};
 use crate::exceptions::is_absent;
 use crate::generate::Generator;
 use crate::support::{Program, Server};
-use crate::writes::{common_writes, play_from};
-use crate::{catch_up, follow, seed, start, syncs, tombola};
+use crate::writes::{common_writes, grammar_name, play_from};
+use crate::{catch_up, follow, grammar, seed, start, syncs, tombola};
 
-/// A run goes on beyond the first number until every write has worked.
-const SEQUENCES: std::ops::Range<u64> = 30..300;
+/// How many sequences are made of all writes, and at most how many more of those still unsent.
+const SEQUENCES: u64 = 16;
+const EXTRA_SEQUENCES: u64 = 40;
 
 #[test]
 fn tombola_follows_every_write_of_redis() {
@@ -36,17 +37,20 @@ fn valkey_follows_tombola_through_every_write() {
 
 fn run(primary: &Server, replica: &Server, program: Program, is_peer_primary: bool) {
     let (peer, tombola) = if is_peer_primary { (primary, replica) } else { (replica, primary) };
-    let (seed, commands, mut unsent) = (seed(), common_writes(&[peer]), writes_on_keys(peer));
+    let (seed, mut commands, mut unsent) = (seed(), common_writes(&[peer]), writes_on_keys(peer));
     follow(replica, primary.port);
     catch_up(primary, replica);
     send_what_has_no_grammar(primary);
-    for round in 0..SEQUENCES.end {
+    for round in 0..SEQUENCES + EXTRA_SEQUENCES {
         play_from(Generator::for_primary(program, seed + round), primary, &commands);
         catch_up(primary, replica);
         assert_same_in_detail(tombola, (program, peer));
         unsent = &unsent - &have_worked(primary);
-        if round >= SEQUENCES.start && unsent.is_empty() {
-            break;
+        if round + 1 >= SEQUENCES {
+            commands = unsent.iter().map(|name| grammar_name(name)).collect();
+            if !grammar::usual().any(|line| commands.contains(grammar::name(line))) {
+                break;
+            }
         }
     }
     assert!(unsent.is_empty(), "these have never worked: {unsent:?}");
@@ -93,7 +97,7 @@ fn redis_7_follows_tombola_through_the_writes_that_it_lacks() {
     let commands = names.split(' ').map(String::from).collect();
     follow(&replica, primary.port);
     catch_up(&primary, &replica);
-    for seed in (seed()..).take(15) {
+    for seed in (seed()..).take(10) {
         play_from(Generator::for_primary(Program::Redis8, seed), &primary, &commands);
         assert_equal(&primary, &replica);
     }

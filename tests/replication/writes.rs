@@ -16,11 +16,16 @@ use crate::support::{Server, encode};
 pub fn common_writes(servers: &[&Server]) -> BTreeSet<String> {
     let writes_of = |server: &&Server| -> BTreeSet<_> {
         let names = server.client().call("COMMAND LIST FILTERBY ACLCAT write").texts();
-        names.iter().map(|name| name.split('|').next().unwrap().to_uppercase()).collect()
+        names.iter().map(|name| grammar_name(name)).collect()
     };
     let mut common = servers.iter().map(writes_of).reduce(|a, b| &a & &b).unwrap();
     common.extend(["SELECT", "MULTI", "EXEC", "DISCARD"].map(String::from));
     common
+}
+
+/// What the grammar calls a command or a subcommand of the table.
+pub fn grammar_name(name: &str) -> String {
+    name.split_once('|').map_or(name, |(parent, _)| parent).to_uppercase()
 }
 
 /// Sends one of the differential test's sequences, made of `commands`.
