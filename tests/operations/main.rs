@@ -4,15 +4,22 @@
 mod support;
 
 mod access;
+mod caching;
 mod clients;
 mod configuration;
+mod control;
+mod debug;
+mod dialogues;
 mod hotkeys;
 mod introspection;
 mod limits;
 mod listeners;
+mod migrate;
 mod monitoring;
+mod observing;
 mod process;
 mod pubsub;
+mod reports;
 mod tls;
 
 use std::ffi::OsStr;

@@ -8,6 +8,7 @@ mod diskless;
 mod durability;
 mod every_write;
 mod expiry;
+mod failover;
 mod failures;
 #[path = "../crashes/file_limit.rs"]
 mod file_limit;

@@ -12,7 +12,7 @@ use self::rehearsal::Stage;
 use crate::command::plan::{Batch, Origin};
 use crate::command::table::{Access, Command, Flags, Handler, Role};
 use crate::command::{COMMANDS, Context, Error};
-use crate::instance::Observers;
+use crate::instance::{Barriers, Observers};
 use crate::resp::{Input, Limits, Reply, Request};
 use crate::shard::{Loan, Worker};
 
@@ -64,7 +64,9 @@ impl Replayer {
         if count == 0 {
             return planned.map(|()| false);
         }
-        let is_one_run = std::mem::take(&mut self.run) == count;
+        let is_observed =
+            self.is_live() && worker.instance().barriers().intersects(Barriers::OBSERVED);
+        let is_one_run = std::mem::take(&mut self.run) == count && !is_observed;
         let plan = &mut exclusive(&mut self.batch).plan;
         plan.keep_first(count);
         let is_worth_sending = is_one_run && count >= WORTH_SENDING && plan.shards.len() > 1;
@@ -145,6 +147,7 @@ impl Replayer {
     fn apply_first(&mut self, count: usize, cx: &mut Context) -> Result<(), Failure> {
         let (Batch { plan, input, .. }, is_live) = (&*self.batch, self.is_live());
         let (calls, mut reply) = (&plan.calls[..count], Reply::default());
+        cx.begin_replay(self.batch.origin);
         let mut unit_start = cx.keys.effects.changes;
         for (index, call) in calls.iter().enumerate() {
             let request = input.request(call.request);

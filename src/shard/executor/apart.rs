@@ -6,7 +6,7 @@ use crate::command::Context;
 use crate::command::budget::{self, ENOUGH_OUTPUT, ReplyLimit};
 use crate::command::plan::{Batch, Call, Origin, Step};
 use crate::config::Config;
-use crate::instance::{Instance, Meter, Observers, WorkerStats};
+use crate::instance::{Instance, Meter, WorkerStats};
 use crate::journal::Mark;
 use crate::resp::Reply;
 use crate::sample::Sampler;
@@ -222,14 +222,12 @@ impl Context<'_> {
         reply: &mut Reply,
     ) -> usize {
         let (start, mut recorded) = (reply.len(), (0, 0));
+        self.begin_replay(batch.origin);
         for (index, task) in tasks.iter().enumerate() {
             let call = &batch.plan.calls[task.call as usize];
             self.keys.hint = task.hint as usize;
             let result = self.apply(None, call.command, batch.request(call), reply);
             reply.truncate(start);
-            if self.meter.observers.contains(Observers::MONITORS) {
-                self.show(call.command, batch.request(call), None);
-            }
             self.end_unit();
             self.note_records(task.call, false, &mut recorded, pieces);
             if let Err(error) = result {

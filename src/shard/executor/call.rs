@@ -1,8 +1,9 @@
 //! Runs one call: its handler, its error reply and its record. Ends units.
 
-use crate::command::plan::{Batch, Call, Step};
+use crate::command::plan::{Batch, Call, Origin, Step};
 use crate::command::table::{Command, Flags, Handler, Role, Touch};
 use crate::command::{Args, COMMANDS, Context, Error, Session};
+use crate::config::KeyspaceEvents;
 use crate::resp::{Reply, Request};
 use crate::store::Event;
 
@@ -89,6 +90,13 @@ impl Context<'_> {
             (store.counts.hits, store.counts.misses) = (counts.hits, counts.misses);
         }
         self.meter.lap(self.meter.mark);
+    }
+
+    /// What the log holds is no news to anybody.
+    pub fn begin_replay(&mut self, origin: Origin) {
+        if origin == Origin::Log {
+            self.keys.effects.notified = KeyspaceEvents::empty();
+        }
     }
 
     /// Runs a recorded command, whose reply nobody reads. `scratch` is for that.

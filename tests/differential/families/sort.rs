@@ -1,3 +1,39 @@
-use super::Family;
+//! `SORT`, whose patterns name the other families' keys.
 
-pub const FAMILY: Family = Family::PLAIN;
+use super::Family;
+use crate::request::Request;
+use crate::words::{self, pick};
+
+pub const FAMILY: Family = Family {
+    fillers: &["RPUSH numbers +( digit )", "MSET wm0 float wm1 integer w1 float w2 integer"],
+    commands: &[
+        "SORT ( list | numbers | zset ) { BY lookup | LIMIT index index | GET lookup | GET # | ASC | DESC | ALPHA }",
+        "SORT ( list | numbers | zset | set ) { BY lookup | GET lookup | DESC | ALPHA | LIMIT count count } STORE list",
+        "SORT_RO ( numbers | set ) { BY lookup | LIMIT index index | GET lookup | DESC | ALPHA } [ ALPHA ]",
+        "SORT_RO numbers [ BY lookup ] GET # GET lookup [ DESC ]",
+    ],
+    keys: &["n1", "{t}n"],
+    word: |class, spread, rng| match class {
+        "numbers" => Some(pick(FAMILY.keys, rng)),
+        "digit" => Some(words::of(
+            *rand::seq::IndexedRandom::choose(&["count", "count", "count", "score"][..], rng)?,
+            spread,
+            rng,
+        )),
+        "lookup" => Some(pick(
+            &["w*", "w*", "v*", "h*->m1", "h*->", "*", "{t}h*->m0", "none", "l*", "#"],
+            rng,
+        )),
+        _ => None,
+    },
+    is_avoided: |_, request| request.name().starts_with("SORT") && has_open_order(request),
+    ..Family::PLAIN
+};
+
+/// Redis promises no order among equal texts, nor in a set that it is told not to sort.
+fn has_open_order(request: &Request) -> bool {
+    let is_set = request.word(1).iter().all(|byte| !b"lnz".contains(byte));
+    let has_star = |at: usize| request.word(at + 1).contains(&b'*');
+    let is_unsorted = request.positions("BY").any(|at| !has_star(at));
+    is_unsorted && is_set || request.has("ALPHA") && request.positions("BY").any(has_star)
+}
