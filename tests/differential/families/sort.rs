@@ -5,7 +5,7 @@ use crate::request::Request;
 use crate::words::{self, pick};
 
 pub const FAMILY: Family = Family {
-    fillers: &["RPUSH numbers +( digit )", "MSET wm0 float wm1 integer w1 float w2 integer"],
+    fillers: &["RPUSH numbers +( digit )", "SET weight ( float | integer )"],
     commands: &[
         "SORT ( list | numbers | zset ) { BY lookup | LIMIT index index | GET lookup | GET # | ASC | DESC | ALPHA }",
         "SORT ( list | numbers | zset | set ) { BY lookup | GET lookup | DESC | ALPHA | LIMIT count count } STORE list",
@@ -20,6 +20,7 @@ pub const FAMILY: Family = Family {
             spread,
             rng,
         )),
+        "weight" => Some(pick(&["wm0", "wm1", "w1", "w2"], rng)),
         "lookup" => Some(pick(
             &["w*", "w*", "v*", "h*->m1", "h*->", "*", "{t}h*->m0", "none", "l*", "#"],
             rng,
