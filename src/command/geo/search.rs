@@ -119,6 +119,8 @@ fn store(form: Form, cx: &mut Context, destination: &[u8], result: SortedSet, re
     reply.count(result.len());
     if result.len() > 0 {
         record(cx, destination, &result);
+        // Each member counts as a change, and the first comes with the key.
+        cx.keys.effects.changes += result.len() as u64 - 1;
         cx.keys.set(destination, result, Expiry::Never);
         let event = if form == Form::SearchStore { "geosearchstore" } else { "georadiusstore" };
         cx.keys.notify(KeyspaceEvents::SORTED_SET, event, destination);
