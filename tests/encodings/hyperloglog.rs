@@ -29,6 +29,7 @@ fn bytes_and_counts_are_those_of_redis_from_empty_to_dense() {
     for max_len in [0, 40, 3000, 9000] {
         twins.agree("FLUSHALL");
         twins.agree(&format!("CONFIG SET hll-sparse-max-bytes {max_len}"));
+        twins.ours.check("PFSELFTEST", "OK");
         let mut added = 0;
         while added < 40_000 {
             let next = added + 1 + added / 3;

@@ -1,7 +1,9 @@
-//! `PFDEBUG`, with which test suites look inside a value.
+//! `PFDEBUG` and `PFSELFTEST`, which test suites use.
 
 use super::format::{self, Encoding};
-use super::sparse;
+use super::register::{REGISTERS, Sighting};
+use super::write::raise_all;
+use super::{estimate, sparse};
 use crate::command::prelude::*;
 use crate::store::Str;
 
@@ -42,4 +44,29 @@ fn describe_runs(value: &[u8]) -> Result<String, Error> {
         });
     })?;
     Ok(runs.join(" "))
+}
+
+/// `PFSELFTEST`. It grows one value through both encodings, beside plain registers.
+pub fn pfselftest(cx: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
+    /// Six standard errors.
+    const TOLERANCE: f64 = 0.05;
+    let (mut text, mut registers, mut added) = (Str::from_slice(format::EMPTY), [0; REGISTERS], 0);
+    for total in [1, 10, 100, 1000, 10_000, 100_000_u32] {
+        let sightings = (added..total).map(|number| Sighting::of(&number.to_le_bytes()));
+        for Sighting { register, rank } in sightings.clone() {
+            registers[register] = rank.max(registers[register]);
+        }
+        raise_all(&mut &mut text, sightings, cx.config.hll_sparse_max_bytes)?;
+        added = total;
+        let encoding = Encoding::of(&text)?;
+        if encoding.registers(&text)? != registers {
+            return Err(format!("TESTFAILED wrong registers after {total} elements").into());
+        }
+        let count = estimate::count(&encoding.histogram(&text)?);
+        if (count as f64 / f64::from(total) - 1.0).abs() > TOLERANCE {
+            return Err(format!("TESTFAILED an estimate of {count} for {total} elements").into());
+        }
+    }
+    reply.ok();
+    Ok(())
 }

@@ -7,12 +7,11 @@ mod estimate;
 mod format;
 mod register;
 mod sparse;
+mod write;
 
-use std::borrow::Cow;
-use std::ops::DerefMut;
-
-use self::format::{Encoding, HEADER};
+use self::format::Encoding;
 use self::register::{REGISTERS, Registers, Sighting};
+use self::write::raise_all;
 use crate::command::prelude::*;
 use crate::store::Str;
 
@@ -44,6 +43,9 @@ pub const FAMILY: Family = Family {
             .keys(Keys::ALL)
             .access_by_key(Access::READ.union(Access::INSERT), Access::READ)
             .doc("destkey [sourcekey ...]", "Adds the elements of HyperLogLogs to another."),
+        Command::data("pfselftest", 1, debug::pfselftest)
+            .with(Flags::ADMIN)
+            .doc("", "Checks that both encodings agree, and that estimates are close."),
     ],
 };
 
@@ -65,43 +67,6 @@ fn pfadd(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Erro
     text.notify("pfadd");
     reply.flag(true);
     Ok(())
-}
-
-/// Returns how many `sightings` raised a register. The value turns dense rather than grow past
-/// `max_len`. It is borrowed mutably only to be changed, so an `Edit` of it sees no change otherwise.
-fn raise_all(
-    text: &mut impl DerefMut<Target = Str>,
-    mut sightings: impl Iterator<Item = Sighting>,
-    max_len: usize,
-) -> Result<usize, Error> {
-    let (mut raised, mut unplaced) = (0, None);
-    if Encoding::of(text)? == Encoding::Sparse {
-        // Damage may show only at a later element, and an error must change nothing.
-        let mut copy = Cow::Borrowed(&text[..]);
-        for sighting in sightings.by_ref() {
-            match sparse::raise(&mut copy, sighting, max_len)? {
-                sparse::Outcome::Unchanged => {}
-                sparse::Outcome::Raised => raised += 1,
-                sparse::Outcome::NoRoom => {
-                    (copy, unplaced) = (format::to_dense(&copy)?.into(), Some(sighting));
-                    break;
-                }
-            }
-        }
-        if let Cow::Owned(changed) = copy {
-            **text = Str::from_vec(changed);
-        }
-    }
-    for sighting in unplaced.into_iter().chain(sightings) {
-        if dense::get(&text[HEADER..], sighting.register) < sighting.rank {
-            dense::set(&mut text.padded_to(0)[HEADER..], sighting.register, sighting.rank);
-            raised += 1;
-        }
-    }
-    if raised > 0 {
-        format::mark_stale(text.padded_to(0));
-    }
-    Ok(raised)
 }
 
 /// `PFCOUNT key [key ...]`. O(1) for one key that hasn't changed since it was last counted, and
