@@ -19,7 +19,7 @@ const BY_NAME: &[(&str, &str)] = &[
     ),
     ("module", "modules"),
     ("asking cluster clusterscan restore-asking trimslots", "cluster mode"),
-    ("backup pfselftest", "commands for Redis's own files and internals"),
+    ("backup", "commands for Redis's own files and internals"),
 ];
 
 fn lists(names: &str, name: &[u8]) -> bool {
