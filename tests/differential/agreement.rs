@@ -104,6 +104,12 @@ pub fn judge(
         return Verdict::Agree;
     }
     let agree = match request.name().as_str() {
+        // Valkey reads weights in its own way: none in hexadecimal, and each only up to a NUL byte.
+        "SORT" | "SORT_RO"
+            if peer == Program::Valkey && format!("{ours:?}{theirs:?}").contains("into double") =>
+        {
+            return Verdict::Unspecified;
+        }
         _ if discriminant(ours) != discriminant(theirs) => false,
         _ if matches!(ours, Value::Error(_) | Value::Simple(_)) => ours == theirs,
         "SMEMBERS" | "SINTER" | "SUNION" | "SDIFF" | "HKEYS" | "HVALS" | "KEYS" => {

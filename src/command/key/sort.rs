@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use crate::command::handler::extended::Extended;
 use crate::command::prelude::*;
 use crate::resp::Request;
 use crate::resp::number::parse_double;
@@ -78,7 +79,7 @@ struct Pattern<'a> {
 impl<'a> Pattern<'a> {
     fn parse(text: &'a [u8]) -> Option<Self> {
         // Redis looks for the marks only up to a NUL byte.
-        let visible = &text[..memchr::memchr(0, text).unwrap_or(text.len())];
+        let visible = before_nul(text);
         let star = memchr::memchr(b'*', visible)?;
         let arrow = memchr::memmem::find(&visible[star..], b"->").map(|at| star + at);
         let arrow = arrow.filter(|at| at + 2 < visible.len());
@@ -235,11 +236,12 @@ fn sorted(
 ) -> Result<Vec<Vec<u8>>, Error> {
     let (mut all, mut is_numeric, mut copied) = (Vec::with_capacity(elements.len()), true, 0);
     let limit = ReplyLimit::new(cx.config.max_reply_size, &Reply::default());
+    let is_replayed = !cx.keys.clock.expiring;
     for (place, element) in elements.into_iter().enumerate() {
         let weight = options.by.map_or(Some(&element[..]), |by| by.look_up(cx, &element));
         let (mut score, mut text) = (0.0, None);
         if !options.is_alphabetic {
-            let number = weight.map_or(Some(0.0), parse_weight);
+            let number = weight.map_or(Some(0.0), |text| parse_weight(text, is_replayed));
             (score, is_numeric) = (number.unwrap_or(0.0), is_numeric && number.is_some());
         } else if options.by.is_some() {
             // A list can name one large value any number of times.
@@ -270,9 +272,16 @@ fn sorted(
     Ok(all.drain(ranks).map(|weighed| weighed.element).collect())
 }
 
-/// Redis reads an empty weight as zero.
-fn parse_weight(text: &[u8]) -> Option<f64> {
-    if text.is_empty() { Some(0.0) } else { parse_double(text) }
+/// Unlike a score it may be hexadecimal. Valkey stops at a NUL byte, and a replica has to follow it.
+fn parse_weight(text: &[u8], is_replayed: bool) -> Option<f64> {
+    let text = if is_replayed { before_nul(text) } else { text };
+    let hexadecimal =
+        || Extended::parse(text).ok().filter(|_| text.iter().any(|byte| b"xX".contains(byte)));
+    parse_double(text).or_else(|| parse_double(hexadecimal()?.to_string().as_bytes()))
+}
+
+fn before_nul(text: &[u8]) -> &[u8] {
+    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
 }
 
 /// Visits what stands for each element in the result.

@@ -7,10 +7,10 @@ use crate::words::{self, pick};
 pub const FAMILY: Family = Family {
     fillers: &["RPUSH numbers +( digit )", "SET weight ( float | integer )"],
     commands: &[
-        "SORT ( list | numbers | zset ) { BY lookup | LIMIT index index | GET lookup | GET # | ASC | DESC | ALPHA }",
+        "SORT ( list | numbers | zset ) { BY lookup | LIMIT index index | GET # | ASC | DESC | ALPHA }",
         "SORT ( list | numbers | zset | set ) { BY lookup | GET lookup | DESC | ALPHA | LIMIT count count } STORE list",
-        "SORT_RO ( numbers | set ) { BY lookup | LIMIT index index | GET lookup | DESC | ALPHA } [ ALPHA ]",
-        "SORT_RO numbers [ BY lookup ] GET # GET lookup [ DESC ]",
+        "SORT_RO ( numbers | set ) { BY lookup | LIMIT index index | DESC | ALPHA } [ ALPHA ]",
+        "SORT_RO ( numbers | zset | list ) { BY lookup | ALPHA | LIMIT index index } GET # GET lookup [ DESC ]",
     ],
     keys: &["n1", "{t}n"],
     word: |class, spread, rng| match class {
@@ -28,6 +28,15 @@ pub const FAMILY: Family = Family {
         _ => None,
     },
     is_avoided: |_, request| request.name().starts_with("SORT") && has_open_order(request),
+    // The misses of `BY` come in the order in which each server holds the collection.
+    notifies_otherwise: |request| request.name().starts_with("SORT") && request.has("BY"),
+    // The peers compare texts only up to a NUL byte, unless they store them.
+    excuses: |_, request, ours, theirs| {
+        let [ours, theirs] = [ours, theirs].map(|reply| format!("{reply:?}"));
+        request.name().starts_with("SORT")
+            && request.has("ALPHA")
+            && (ours + &theirs).contains("\\x00")
+    },
     ..Family::PLAIN
 };
 
