@@ -44,6 +44,7 @@ impl Inquiry {
             "HRANDFIELD" => Some(Request::on("HKEYS", key, "")),
             "ZRANDMEMBER" if request.0.len() == 4 => Some(with_scores(key)),
             "ZRANDMEMBER" => Some(Request::on("ZRANGE", key, "0 -1")),
+            "SORT" | "SORT_RO" => Some(Request::on("TYPE", key, "")),
             "RANDOMKEY" => Some(Request::new(["KEYS", "*"])),
             _ => whole_scan(request).or_else(|| lexical_source(request).map(with_scores)),
         };
@@ -115,6 +116,10 @@ pub fn judge(
         "SMEMBERS" | "SINTER" | "SUNION" | "SDIFF" | "HKEYS" | "HVALS" | "KEYS" => {
             sorted(ours, 1) == sorted(theirs, 1)
         }
+        // `BY` may have left a set in its own order.
+        "SORT" | "SORT_RO" if is_unsorted(request) && format!("{population:?}") == "set" => {
+            matches!(ours, Value::Array(_)) && ours.items().len() == theirs.items().len()
+        }
         "HGETALL" => sorted(ours, 2) == sorted(theirs, 2),
         "SRANDMEMBER" | "SPOP" | "HRANDFIELD" | "ZRANDMEMBER" | "RANDOMKEY" => {
             same_shape(ours, theirs) && could_be_drawn(request, ours, population)
@@ -129,6 +134,10 @@ pub fn judge(
         _ => ours == theirs,
     };
     if agree { Verdict::Agree } else { Verdict::Differ }
+}
+
+fn is_unsorted(request: &Request) -> bool {
+    request.positions("BY").any(|at| !request.word(at + 1).contains(&b'*'))
 }
 
 fn children(value: &Value) -> Option<&[Value]> {

@@ -40,10 +40,7 @@ pub const FAMILY: Family = Family {
     ..Family::PLAIN
 };
 
-/// Redis promises no order among equal texts, nor in a set that it is told not to sort.
+/// Redis promises no order among equal texts.
 fn has_open_order(request: &Request) -> bool {
-    let is_set = request.word(1).iter().all(|byte| !b"lnz".contains(byte));
-    let has_star = |at: usize| request.word(at + 1).contains(&b'*');
-    let is_unsorted = request.positions("BY").any(|at| !has_star(at));
-    is_unsorted && is_set || request.has("ALPHA") && request.positions("BY").any(has_star)
+    request.has("ALPHA") && request.positions("BY").any(|at| request.word(at + 1).contains(&b'*'))
 }
