@@ -14,12 +14,13 @@ use super::facts::{BASE_ID, Fact, SUPERSEDES_BASE, fact};
 use super::files::{in_file, off_thread, publish};
 use super::lock::Lock;
 use super::recover::{Recovered, recover};
-use super::snapshot::{FILE_DIALECT, Snapshot};
+use super::snapshot::Snapshot;
 use super::{original, position, schedule};
 use crate::instance::persistence::Status;
 use crate::instance::replication::Position;
 use crate::instance::{self, Barriers, Instance};
 use crate::journal::LogQueue;
+use crate::rdb::Target;
 use crate::shard::Worker;
 
 pub struct Persister {
@@ -173,8 +174,10 @@ impl Persister {
 
         let mut loan = self.worker.borrow_at_end_of_journal().await;
         facts.extend(position::current(&self.instance).iter().flat_map(position::to_facts));
-        let (snapshot, changes) =
-            (Snapshot::begin(&self.worker, turn, &mut loan, &facts, FILE_DIALECT), self.changes());
+        let (snapshot, changes) = (
+            Snapshot::begin(&self.worker, turn, &mut loan, &facts, Target::TOMBOLA),
+            self.changes(),
+        );
         drop(loan);
         begun();
         finish(snapshot, file, temporary, self.snapshot_path.clone()).await?;
@@ -292,7 +295,7 @@ impl Persister {
             turn,
             &mut loan,
             &[(BASE_ID, instance::random_id())],
-            FILE_DIALECT,
+            Target::TOMBOLA,
         );
         drop(loan);
         finish(snapshot, file, temporary, self.directory.base(generation)).await

@@ -12,12 +12,14 @@ use tokio::sync::{MutexGuard, mpsc};
 use super::facts::Fact;
 use crate::instance::persistence::Transfer;
 use crate::instance::{self, REDIS_VERSION};
-use crate::rdb::value;
-use crate::rdb::{Dialect, FileWriter, write};
+use crate::rdb::stream::{self, Piece};
+use crate::rdb::write::{self, Layout};
+use crate::rdb::{Dialect, FileWriter, Target, value};
 use crate::script::Libraries;
 use crate::shard::{Loan, Worker};
+use crate::store::stream::Revision;
 use crate::store::table::TableSnapshot;
-use crate::store::{Deadline, Dictionary, List, Recorder, ShardSet, Value};
+use crate::store::{Deadline, Dictionary, List, Recorder, ShardSet, Stream, Value};
 
 /// How many bytes are encoded while a shard waits. A value that takes more is large.
 const SLICE: usize = 128 * 1024;
@@ -25,9 +27,6 @@ const SLICE: usize = 128 * 1024;
 const QUEUED_SLICES: usize = 16;
 /// Syncing this often keeps the last sync short, and the log's syncs from queueing behind it.
 const SYNC_EVERY: usize = 32 * 1024 * 1024;
-
-/// How files hold the deadlines of hash fields. No form is read by both Redis and Valkey.
-pub const FILE_DIALECT: Dialect = Dialect::Valkey;
 
 /// The right to take a snapshot. There is one at a time.
 pub type Turn<'a> = MutexGuard<'a, ()>;
@@ -37,13 +36,13 @@ pub type Turn<'a> = MutexGuard<'a, ()>;
 pub struct Snapshot<'w> {
     worker: &'w Worker,
     header: Vec<u8>,
-    dialect: Dialect,
+    target: Target,
     _turn: Turn<'w>,
 }
 
 /// What one shard has recorded since it was last asked.
 struct Collector {
-    dialect: Dialect,
+    target: Target,
     keys: Vec<u8>,
     db: Option<usize>,
     large: Vec<Large>,
@@ -57,23 +56,27 @@ struct Large {
 
 enum Elements {
     Table(TableSnapshot),
-    /// A copy of a list shares its blocks until they change.
+    /// A copy of a list or a stream shares its blocks until they change.
     List(Box<List>),
+    Stream(Box<Stream>, Revision),
 }
 
 impl Collector {
-    fn new(dialect: Dialect) -> Self {
-        Self { dialect, keys: Vec::new(), db: None, large: Vec::new() }
+    fn new(target: Target) -> Self {
+        Self { target, keys: Vec::new(), db: None, large: Vec::new() }
     }
 }
 
 impl Recorder for Collector {
     fn record(&mut self, db: usize, key: &[u8], deadline: Option<Deadline>, value: &Value) {
         let (layout, expiry) =
-            (value::layout_for(value, self.dialect), value::unix_millis(deadline));
-        let elements = match value {
+            (value::layout_for(value, self.target), value::unix_millis(deadline));
+        let elements = match (value, layout) {
             _ if value.heap_bytes() <= SLICE => None,
-            Value::List(list) => Some(Elements::List(list.clone())),
+            (Value::List(list), _) => Some(Elements::List(list.clone())),
+            (Value::Stream(stream), Layout::Stream(revision)) => {
+                Some(Elements::Stream(stream.clone(), revision))
+            }
             _ => value
                 .table()
                 .and_then(|table| table.snapshot(key, value::record_encoder(layout)))
@@ -83,7 +86,9 @@ impl Recorder for Collector {
             let mut header = Vec::new();
             write::select_db(&mut header, db as u64);
             write::key_header(&mut header, expiry, layout, key);
-            write::collection_header(&mut header, layout, value.elements() as u64);
+            if !matches!(elements, Elements::Stream(..)) {
+                write::collection_header(&mut header, layout, value.elements() as u64);
+            }
             return self.large.push(Large { header, elements });
         }
         if self.db.replace(db) != Some(db) {
@@ -95,19 +100,19 @@ impl Recorder for Collector {
 }
 
 impl<'w> Snapshot<'w> {
-    /// Makes this the instant. `loan` holds every shard, and `facts` go into the header. If
-    /// hash fields have deadlines, the snapshot is in `dialect`.
+    /// Makes this the instant. `loan` holds every shard, and `facts` go into the header.
     pub fn begin(
         worker: &'w Worker,
         turn: Turn<'w>,
         loan: &mut Loan,
         facts: &[Fact],
-        dialect: Dialect,
+        mut target: Target,
     ) -> Self {
-        loan.keyspace(0).begin_capture(|| Collector::new(dialect));
         let dictionaries = loan.stores.iter().flat_map(|store| store.dictionaries());
-        let header = header(dictionaries, &worker.instance().scripts.libraries(), facts, dialect);
-        Self { worker, header, dialect, _turn: turn }
+        let header =
+            header(dictionaries, &worker.instance().scripts.libraries(), facts, &mut target);
+        loan.keyspace(0).begin_capture(|| Collector::new(target));
+        Self { worker, header, target, _turn: turn }
     }
 
     /// Writes everything to `file`, and gives that back. If `durable`, most of it is synced by then.
@@ -135,7 +140,7 @@ impl<'w> Snapshot<'w> {
             slices.send(slice).await
         };
         send(header).await?;
-        let (mut large, fresh) = (Vec::new(), || Collector::new(self.dialect));
+        let (mut large, fresh) = (Vec::new(), || Collector::new(self.target));
         let mut unfinished = self.worker.router.placement.all();
         while !unfinished.is_empty() {
             for &shard in unfinished.clone().iter() {
@@ -162,14 +167,12 @@ impl<'w> Snapshot<'w> {
             send(header).await?;
             match elements {
                 Elements::List(list) => {
-                    let mut items = list.iter_from(0).peekable();
-                    while items.peek().is_some() {
-                        let mut slice = Vec::with_capacity(SLICE);
-                        while slice.len() < SLICE
-                            && let Some(item) = items.next()
-                        {
-                            write::string(&mut slice, item);
-                        }
+                    for slice in sliced(list.iter_from(0), |item, out| write::string(out, item)) {
+                        send(slice).await?;
+                    }
+                }
+                Elements::Stream(whole, revision) => {
+                    for slice in sliced(stream::pieces(&whole, revision), Piece::write) {
                         send(slice).await?;
                     }
                 }
@@ -199,21 +202,44 @@ impl<'w> Snapshot<'w> {
     }
 }
 
-/// The start of a snapshot of `dictionaries`, in the oldest format that can hold them.
+/// What `write` makes of the `items`, in slices.
+fn sliced<T>(
+    mut items: impl Iterator<Item = T>,
+    write: impl Fn(T, &mut Vec<u8>),
+) -> impl Iterator<Item = Vec<u8>> {
+    std::iter::from_fn(move || {
+        let mut slice = Vec::with_capacity(SLICE);
+        while slice.len() < SLICE
+            && let Some(item) = items.next()
+        {
+            write(item, &mut slice);
+        }
+        (!slice.is_empty()).then_some(slice)
+    })
+}
+
+/// The latest revision that any stream needs.
+pub fn stream_revision<'a>(dictionaries: impl Iterator<Item = &'a Dictionary>) -> Option<Revision> {
+    dictionaries.filter_map(Dictionary::stream_revision).max()
+}
+
+/// The start of a snapshot of `dictionaries`, in the oldest format that can hold them. Changes the
+/// `target`'s dialect if that has no room for their streams.
 fn header<'a>(
-    mut dictionaries: impl Iterator<Item = &'a Dictionary>,
+    dictionaries: impl Iterator<Item = &'a Dictionary>,
     libraries: &Libraries,
     facts: &[Fact],
-    dialect: Dialect,
+    target: &mut Target,
 ) -> Vec<u8> {
-    let mut header = Vec::new();
-    if dictionaries.any(|dictionary| dictionary.deadlines().hashes() > 0) {
-        write::header_for_expiring_fields(&mut header, dialect);
-    } else if libraries.is_empty() {
-        write::header(&mut header, Dialect::Redis);
-    } else {
-        write::header_for_functions(&mut header);
+    let (dictionaries, mut header) = (Vec::from_iter(dictionaries), Vec::new());
+    let streams = stream_revision(dictionaries.iter().copied()).min(Some(target.streams));
+    if streams > Some(Revision::Activity) {
+        target.dialect = Dialect::Redis;
     }
+    let fields_expire = dictionaries.iter().any(|dictionary| dictionary.deadlines().hashes() > 0);
+    let hashes = fields_expire.then(|| value::expiring_layout(target.dialect));
+    let layouts = hashes.into_iter().chain(streams.map(Layout::Stream));
+    write::header_for(&mut header, layouts, !libraries.is_empty());
     let usual = [
         ("redis-ver", REDIS_VERSION.into()),
         ("tombola-ver", env!("CARGO_PKG_VERSION").into()),
@@ -262,8 +288,8 @@ pub(super) fn write_loaded(
     facts: &[Fact],
     file: File,
 ) -> io::Result<()> {
-    let (mut output, mut slice) =
-        (Output::new(file, true), header(shards.iter().flatten(), libraries, facts, FILE_DIALECT));
+    let (mut output, mut target) = (Output::new(file, true), Target::TOMBOLA);
+    let mut slice = header(shards.iter().flatten(), libraries, facts, &mut target);
     let mut drain = |slice: &mut Vec<u8>| {
         if slice.len() >= SLICE {
             output.write(slice)?;
@@ -277,7 +303,7 @@ pub(super) fn write_loaded(
         for position in 0..dictionary.len() {
             let (found, expiry) =
                 (dictionary.value(position), value::unix_millis(dictionary.deadline(position)));
-            let layout = value::layout_for(found, FILE_DIALECT);
+            let layout = value::layout_for(found, target);
             write::key_header(&mut slice, expiry, layout, dictionary.key(position));
             value::encode_in_steps(&mut slice, found, layout, &mut drain)?;
         }

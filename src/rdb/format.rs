@@ -4,12 +4,13 @@
 //! the same bytes, so a type byte says nothing without its [`Dialect`].
 
 use super::Fault;
+use crate::store::stream::Revision;
 
 /// Whose numbering of types and opcodes applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
     /// Any Redis, and Valkey before 9. Written as version 9, which Redis 5 and later load, as
-    /// version 10 if there are functions, or as version 12 if fields expire.
+    /// version 10 if there are functions, as version 12 if fields expire, or as its streams need.
     Redis,
     /// Valkey 9. Written as version 80, and only if fields expire.
     Valkey,
@@ -40,6 +41,36 @@ impl Dialect {
             Self::Valkey => "VALKEY",
         }
     }
+}
+
+/// What whoever is to read a snapshot or a payload knows.
+#[derive(Clone, Copy)]
+pub struct Target {
+    /// The form for the deadlines of hash fields. None is read by both Redis and Valkey.
+    pub dialect: Dialect,
+    /// What a stream holds beyond this is left out.
+    pub streams: Revision,
+}
+
+impl Target {
+    pub const TOMBOLA: Self = Self { dialect: Dialect::Valkey, streams: Revision::LATEST };
+}
+
+/// The type byte of such a stream, and the first version of the format that has it.
+pub(super) fn stream_type(revision: Revision) -> (u8, u16) {
+    match revision {
+        Revision::Original => (15, 9),
+        Revision::Counts => (19, 10),
+        Revision::Activity => (21, 11),
+        Revision::Idempotency => (26, 13),
+        Revision::Releases => (27, 14),
+    }
+}
+
+/// The revision of a stream with this type byte.
+pub(super) fn stream_revision(dialect: Dialect, type_byte: u8) -> Option<Revision> {
+    let known = Revision::ALL.into_iter().find(|&revision| stream_type(revision).0 == type_byte);
+    known.filter(|&revision| dialect == Dialect::Redis || revision <= Revision::Activity)
 }
 
 pub(super) const HEADER_LEN: usize = 9;
@@ -96,6 +127,7 @@ pub(super) enum Encoding {
     TemplateHash {
         packed_values: bool,
     },
+    Stream(Revision),
 }
 
 impl Encoding {
@@ -132,7 +164,7 @@ impl Encoding {
             (type_byte::TEMPLATE_HASH, Dialect::Redis) => {
                 Self::TemplateHash { packed_values: false }
             }
-            _ => return None,
+            _ => Self::Stream(stream_revision(dialect, type_byte)?),
         })
     }
 }
@@ -141,10 +173,6 @@ impl Encoding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Foreign {
     Module,
-    /// Each revision adds fields to the one before.
-    Stream {
-        revision: u8,
-    },
     Array,
 }
 
@@ -152,11 +180,6 @@ impl Foreign {
     pub(super) fn of(dialect: Dialect, type_byte: u8) -> Option<Self> {
         Some(match (type_byte, dialect) {
             (7, _) => Self::Module,
-            (15, _) => Self::Stream { revision: 1 },
-            (19, _) => Self::Stream { revision: 2 },
-            (21, _) => Self::Stream { revision: 3 },
-            (26, Dialect::Redis) => Self::Stream { revision: 4 },
-            (27, Dialect::Redis) => Self::Stream { revision: 5 },
             (28, Dialect::Redis) => Self::Array,
             _ => return None,
         })

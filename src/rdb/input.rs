@@ -4,6 +4,8 @@
 
 use super::format::length_tag::{BITS_14, BITS_32, BITS_64};
 use super::{Fault, Refusal, lzf};
+/// An element of any packed string.
+pub(super) use crate::store::listpack::Element as Entry;
 
 /// A source of bytes that are lent, not copied.
 pub(super) trait Input {
@@ -110,14 +112,6 @@ pub(super) fn split_off<'a>(input: &mut &'a [u8], len: u64) -> Result<&'a [u8], 
         Some(bytes) => Ok(bytes),
         None => Err(Fault::Truncated),
     }
-}
-
-/// An element of a packed string.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Entry<'a> {
-    Bytes(&'a [u8]),
-    /// Stands for its decimal digits.
-    Integer(i64),
 }
 
 /// Room for one string that isn't stored as it reads. Allocates only to decompress.

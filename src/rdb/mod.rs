@@ -1,4 +1,5 @@
-//! Redis's RDB format: snapshot files and `DUMP` payloads. Only [`value`] knows the store.
+//! Redis's RDB format: snapshot files and `DUMP` payloads. Only [`value`] and [`stream`] know the
+//! store's values.
 //!
 //! Reading has two stages, so that loading can use every worker: a [`Reader`] cuts a file into
 //! records without decoding them, and [`decode()`] feeds one record's value to a [`Sink`].
@@ -15,6 +16,7 @@ mod input;
 mod lzf;
 mod packed;
 mod reader;
+pub mod stream;
 mod template;
 pub mod value;
 pub mod write;
@@ -27,5 +29,5 @@ mod tests;
 pub use checksum::FileWriter;
 pub use decode::{Sink, decode};
 pub use error::{Error, Fault, Refusal};
-pub use format::{Dialect, Kind};
+pub use format::{Dialect, Kind, Target};
 pub use reader::{Item, Reader, Record};

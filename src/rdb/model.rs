@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 
 use super::{Dialect, Error, Item, Kind, Reader, Refusal, Sink, decode};
+use crate::store::stream::{Group, Stream, StreamId};
 
 type Bytes = Vec<u8>;
 
@@ -14,6 +15,8 @@ pub enum Value {
     Set(BTreeSet<Bytes>),
     Hash(BTreeMap<Bytes, (Bytes, Option<u64>)>),
     SortedSet(BTreeMap<Bytes, f64>),
+    /// The ids of its entries, and of those that are pending in each group.
+    Stream(Vec<String>, Vec<Vec<String>>),
 }
 
 impl Value {
@@ -96,6 +99,13 @@ impl Sink for Builder {
         let Some(Value::SortedSet(set)) = &mut self.value else { panic!("not a sorted set") };
         assert!(!score.is_nan());
         unique(set.insert(member.into(), score).is_none())
+    }
+
+    fn stream(&mut self, stream: Stream) {
+        let entries = stream.log.up_from(StreamId::ZERO).map(|entry| entry.id.to_string());
+        let pending = |group: &Group| group.pending().iter().map(|it| it.id.to_string()).collect();
+        let groups = stream.groups.iter().map(pending).collect();
+        self.value = Some(Value::Stream(entries.collect(), groups));
     }
 }
 

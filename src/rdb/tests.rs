@@ -43,8 +43,14 @@ fn common_contents() -> Snapshot {
     }
     contents.insert(0, "string", Value::String(b"\0\xff\r\n".into()), Some(EXPIRY_MS));
     contents.insert(3, "nodes", Value::list(&["1", "2", "3", long, "4"]), None);
-    contents.unsupported.push((Some("stream".into()), "stream".into()));
+    contents.insert(0, "stream", stream(&[]), None);
     contents
+}
+
+/// The fixtures' stream, with `later` entries.
+fn stream(later: &[&str]) -> Value {
+    let ids = |ids: &[&str]| ids.iter().map(|&id| id.into()).collect();
+    Value::Stream(ids(&[&["1-1", "2-1", "3-1"], later].concat()), vec![ids(&["1-1", "2-1"])])
 }
 
 fn with_functions(mut contents: Snapshot) -> Snapshot {
@@ -85,10 +91,21 @@ fn files_with_listpacks_load_exactly() {
 #[test]
 fn files_with_field_expiry_load_exactly_in_both_dialects() {
     let expected = with_field_expiry(with_functions(common_contents()));
-    assert_contents(
-        &["redis-8.0.rdb", "redis-8.6.rdb", "redis-8.10.rdb", "valkey-9.1.rdb"],
-        &expected,
-    );
+    assert_contents(&["redis-8.0.rdb", "valkey-9.1.rdb"], &expected);
+    for (name, idempotent) in
+        [("redis-8.6.rdb", "1797865181347-0"), ("redis-8.10.rdb", "1798004653460-0")]
+    {
+        let mut expected = expected.clone();
+        expected.insert(0, "stream", stream(&[idempotent]), None);
+        assert_contents(&[name], &expected);
+    }
+}
+
+#[test]
+fn our_files_with_streams_load_exactly() {
+    let mut expected = Snapshot::default();
+    expected.insert(0, "stream", stream(&[]), None);
+    assert_contents(&["tombola-11.rdb", "tombola-13.rdb", "tombola-14.rdb"], &expected);
 }
 
 #[test]

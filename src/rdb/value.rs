@@ -3,10 +3,10 @@
 use std::convert::Infallible;
 
 use super::write::{self, Layout};
-use super::{Dialect, Kind, Refusal, Sink};
+use super::{Dialect, Kind, Refusal, Sink, Target, stream};
 use crate::store::sorted_set::score_of;
 use crate::store::table::Encode;
-use crate::store::{Deadline, Hash, List, Set, SortedSet, Str, Value};
+use crate::store::{Deadline, Hash, List, Set, SortedSet, Str, Stream, Value};
 
 pub fn deadline_at(unix_millis: u64) -> Deadline {
     Deadline::at(unix_millis.try_into().unwrap_or(i64::MAX))
@@ -18,21 +18,27 @@ pub fn unix_millis(deadline: Option<Deadline>) -> Option<u64> {
 
 /// How a value is written to files and payloads.
 pub fn layout(value: &Value) -> Layout {
-    layout_for(value, Dialect::Valkey)
+    layout_for(value, Target::TOMBOLA)
 }
 
-/// The same, with the deadlines of fields in the form of `dialect`.
-pub fn layout_for(value: &Value, dialect: Dialect) -> Layout {
+/// How a hash is written whose fields have deadlines.
+pub fn expiring_layout(dialect: Dialect) -> Layout {
+    match dialect {
+        Dialect::Redis => Layout::RedisExpiringHash,
+        Dialect::Valkey => Layout::ExpiringHash,
+    }
+}
+
+/// As [`layout`], for another reader.
+pub fn layout_for(value: &Value, target: Target) -> Layout {
     match value {
         Value::Str(_) => Layout::String,
         Value::List(_) => Layout::List,
         Value::Set(_) => Layout::Set,
-        Value::Hash(_) if value.has_deadlines() => match dialect {
-            Dialect::Redis => Layout::RedisExpiringHash,
-            Dialect::Valkey => Layout::ExpiringHash,
-        },
+        Value::Hash(_) if value.has_deadlines() => expiring_layout(target.dialect),
         Value::Hash(_) => Layout::Hash,
         Value::SortedSet(_) => Layout::SortedSet,
+        Value::Stream(stream) => Layout::Stream(stream.revision().min(target.streams)),
     }
 }
 
@@ -54,7 +60,7 @@ pub fn record_encoder(layout: Layout) -> Encode {
         Layout::SortedSet => {
             |out, record, _| write::sorted_set_member(out, record.key(), score_of(record))
         }
-        Layout::Set | Layout::String | Layout::List => {
+        Layout::Set | Layout::String | Layout::List | Layout::Stream(_) => {
             |out, record, _| write::string(out, record.key())
         }
     }
@@ -81,6 +87,12 @@ pub fn encode_in_steps<E>(
     if let Value::Str(text) = value {
         write::string(out, text);
         return drain(out);
+    }
+    if let (Value::Stream(stream), Layout::Stream(revision)) = (value, layout) {
+        return stream::pieces(stream, revision).try_for_each(|piece| {
+            piece.write(out);
+            drain(out)
+        });
     }
     write::collection_header(out, layout, value.elements() as u64);
     if let Value::List(list) = value {
@@ -196,5 +208,9 @@ impl Sink for Builder {
         self.admit(member.len())?;
         let Value::SortedSet(sorted) = &mut self.value else { return Err(MISPLACED) };
         fresh(sorted.insert(member, score))
+    }
+
+    fn stream(&mut self, stream: Stream) {
+        self.value = stream.into();
     }
 }

@@ -14,7 +14,6 @@ use super::transfer::send_snapshot;
 use crate::command::Attachment;
 use crate::instance::{Client, ClientKind, Instance, Signals};
 use crate::journal::Replica;
-use crate::rdb::Dialect;
 use crate::resp::number::parse_integer;
 use crate::resp::{Input, Limits};
 use crate::shard::Worker;
@@ -43,7 +42,7 @@ pub async fn feed(
         };
         let Some(attached) = &attached else { return writer.shutdown().await };
         let (instance, replica) = (worker.instance(), attached.replica());
-        let filter = CompatFilter::for_replica(attachment.field_deadlines);
+        let filter = CompatFilter::for_replica(&attachment);
         replica.heard(None, None);
         replica.online.store(true, SeqCst);
         instance.replication.heard.notify_waiters();
@@ -71,7 +70,7 @@ fn resume(
     let mut stream = instance.journal.tail();
     let Some(backlog) = stream.backlog.as_mut().filter(|backlog| {
         backlog.continues(id, *offset)
-            && (attachment.field_deadlines == Some(Dialect::Valkey)
+            && (CompatFilter::for_replica(attachment).is_none()
                 || *offset >= backlog.field_deadlines_until)
     }) else {
         instance.replication.refused_partial_syncs.fetch_add(1, SeqCst);
@@ -131,9 +130,7 @@ fn turn_away(instance: &Instance, replica: &Replica, name: &str) -> io::Error {
             backlog.field_deadlines_until.max(replica.sent.load(SeqCst));
     }
     instance.replication.unfit_replicas.fetch_add(1, SeqCst);
-    io::Error::other(format!(
-        "it doesn't know the deadlines of fields in this form, and can't be sent {name}"
-    ))
+    io::Error::other(format!("it doesn't know the feature in this form, and can't be sent {name}"))
 }
 
 /// Reads `REPLCONF ACK offset [FACK offset]`, which is all that a replica has to say.

@@ -136,6 +136,7 @@ impl Link {
             ("listening-port", port.as_str()),
             ("capa", "eof"),
             ("capa", "psync2"),
+            ("capa", "tombola-streams"),
             ("version", "9.0.0"),
         ];
         facts.extend(config.replica_announce_ip.as_deref().map(|host| ("ip-address", host)));

@@ -18,9 +18,11 @@ use super::link::TICK;
 use crate::command::Attachment;
 use crate::instance::{self, Client, Instance};
 use crate::journal::{Backlog, History};
-use crate::persist::snapshot::{FILE_DIALECT, Snapshot};
+use crate::persist::snapshot::{Snapshot, stream_revision};
 use crate::persist::{off_thread, position};
+use crate::rdb::Target;
 use crate::shard::{self, Loan, Worker};
+use crate::store::stream::Revision;
 
 /// The place in the stream at which a snapshot was taken.
 struct Begun {
@@ -97,15 +99,16 @@ async fn take_snapshot(
     }
     let file = tempfile::tempfile_in(&instance.config().dir).or_else(|_| tempfile::tempfile())?;
     let listening = instance.journal.listen();
-    let dialect = attachment.field_deadlines;
+    let target = Target {
+        dialect: attachment.field_deadlines.unwrap_or(Target::TOMBOLA.dialect),
+        streams: if attachment.snapshot_only { Revision::LATEST } else { attachment.streams() },
+    };
 
     let mut loan = worker.borrow_at_end_of_journal().await;
     // Redis would drop the data that it has before it found that it can't load ours.
-    if !attachment.snapshot_only && dialect.is_none() && fields_expire(&loan) {
+    if let Some(reason) = misfit(&loan, &attachment).filter(|_| !attachment.snapshot_only) {
         instance.replication.unfit_replicas.fetch_add(1, SeqCst);
-        return Err(io::Error::other(
-            "some hash fields have deadlines, which only tombola, Redis 8 and Valkey 9 can be sent",
-        ));
+        return Err(io::Error::other(reason));
     }
     let (begun, db) = {
         let mut stream = instance.journal.tail();
@@ -132,15 +135,25 @@ async fn take_snapshot(
         Some(position) => position::to_facts(&position).to_vec(),
         None => vec![(position::STREAM_DB, db.to_string())],
     };
-    let snapshot =
-        Snapshot::begin(&worker, turn, &mut loan, &facts, dialect.unwrap_or(FILE_DIALECT));
+    let snapshot = Snapshot::begin(&worker, turn, &mut loan, &facts, target);
     drop(loan);
     begins.send(begun).ok();
     instance.replication.heard.notify_waiters();
     snapshot.write(file, false).await
 }
 
-fn fields_expire(loan: &Loan) -> bool {
-    let mut dictionaries = loan.stores.iter().flat_map(|store| store.dictionaries());
-    dictionaries.any(|dictionary| dictionary.deadlines().hashes() > 0)
+/// Why a replica can't be sent the data, if it can't. It may go without the times at which
+/// consumers were active, since no command depends on those.
+fn misfit(loan: &Loan, attachment: &Attachment) -> Option<&'static str> {
+    let dictionaries = || loan.stores.iter().flat_map(|store| store.dictionaries());
+    if attachment.field_deadlines.is_none()
+        && dictionaries().any(|dictionary| dictionary.deadlines().hashes() > 0)
+    {
+        return Some(
+            "some hash fields have deadlines, which only tombola, Redis 8 and Valkey 9 can be sent",
+        );
+    }
+    (stream_revision(dictionaries()) > Some(attachment.streams().max(Revision::Activity))).then_some(
+        "some streams have producers or released entries, which only tombola and Redis 8 can be sent",
+    )
 }

@@ -7,6 +7,7 @@ use super::expiry::keys::FieldSpan;
 use super::list::List;
 use super::memory::size_class::allocated;
 use super::sorted_set::SortedSet;
+use super::stream::Stream;
 use super::string::Str;
 use super::table::{Shape, Table};
 use crate::config::KeyspaceEvents;
@@ -26,6 +27,7 @@ pub enum Value {
     Hash(Hash),
     List(Box<List>),
     SortedSet(SortedSet),
+    Stream(Box<Stream>),
 }
 
 // Every key pays for this.
@@ -38,6 +40,7 @@ pub enum Kind {
     Hash,
     List,
     SortedSet,
+    Stream,
 }
 
 impl Kind {
@@ -49,6 +52,7 @@ impl Kind {
             Self::Hash => "hash",
             Self::List => "list",
             Self::SortedSet => "zset",
+            Self::Stream => "stream",
         }
     }
 
@@ -61,6 +65,7 @@ impl Kind {
             Self::Hash => KeyspaceEvents::HASH,
             Self::List => KeyspaceEvents::LIST,
             Self::SortedSet => KeyspaceEvents::SORTED_SET,
+            Self::Stream => KeyspaceEvents::STREAM,
         }
     }
 }
@@ -73,10 +78,12 @@ impl Value {
             Self::Hash(_) => Kind::Hash,
             Self::List(_) => Kind::List,
             Self::SortedSet(_) => Kind::SortedSet,
+            Self::Stream(_) => Kind::Stream,
         }
     }
 
-    /// How many elements it has; a string is one. No key holds a value with none.
+    /// How many elements it has; a string is one, and so is an empty stream. No key holds a value
+    /// with none.
     #[inline]
     pub fn elements(&self) -> usize {
         match self {
@@ -85,6 +92,7 @@ impl Value {
             Self::Hash(hash) => hash.len(),
             Self::List(list) => list.len(),
             Self::SortedSet(sorted) => sorted.len(),
+            Self::Stream(stream) => stream.log.len().max(1),
         }
     }
 
@@ -97,6 +105,7 @@ impl Value {
             Self::Hash(hash) => hash.heap_bytes(),
             Self::List(list) => allocated(size_of::<List>()) + list.heap_bytes(),
             Self::SortedSet(sorted) => sorted.heap_bytes(),
+            Self::Stream(stream) => allocated(size_of::<Stream>()) + stream.heap_bytes(),
         }
     }
 
@@ -107,7 +116,7 @@ impl Value {
             Self::Set(set) => Some(set),
             Self::Hash(hash) => Some(hash),
             Self::SortedSet(sorted) => Some(sorted.table()),
-            Self::Str(_) | Self::List(_) => None,
+            Self::Str(_) | Self::List(_) | Self::Stream(_) => None,
         }
     }
 
@@ -155,7 +164,7 @@ macro_rules! typed {
     )*};
 }
 
-typed!(Str, Set, Hash, List, SortedSet);
+typed!(Str, Set, Hash, List, SortedSet, Stream);
 
 macro_rules! table_of {
     ($name:ident, $shape:expr) => {

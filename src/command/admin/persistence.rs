@@ -8,7 +8,7 @@ use crate::command::prelude::*;
 use crate::config::MaxmemoryPolicy;
 use crate::instance::Barriers;
 use crate::instance::persistence::{Job, Stop};
-use crate::rdb::{Fault, Refusal, dump, value};
+use crate::rdb::{Fault, Refusal, Target, dump, value};
 use crate::store::{Deadline, Hash, Typed, Value};
 
 const SAVING: Error = Error::new("ERR Background save already in progress");
@@ -256,11 +256,11 @@ fn restore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
         }
     } else {
         // The payload may be in a later format than a replica reads, so the record has our own.
-        let recorded = cx
-            .keys
-            .effects
-            .is_recording()
-            .then(|| dump::seal(value::layout(&restored), |out| value::encode(out, &restored)));
+        let recorded = cx.keys.effects.is_recording().then(|| {
+            let streams = opened.stream_revision().unwrap_or(Target::TOMBOLA.streams);
+            let layout = value::layout_for(&restored, Target { streams, ..Target::TOMBOLA });
+            dump::seal(layout, |out| value::encode_as(out, &restored, layout))
+        });
         cx.replace_key(key, restored, deadline).notify(cx, "restore", key);
         cx.keys.set_usage(key, idle, frequency);
         let at = deadline.map_or(0, Deadline::millis).to_string();

@@ -130,6 +130,10 @@ fn replconf(
             // Redis doesn't announce its version, but has made this offer since 8.0.
             b"CAPA" if value.eq_ignore_ascii_case(b"rdb-channel-repl") => {
                 attachment.field_deadlines.get_or_insert(Dialect::Redis);
+                attachment.has_latest_streams = true;
+            }
+            b"CAPA" if value.eq_ignore_ascii_case(b"tombola-streams") => {
+                attachment.has_latest_streams = true;
             }
             // Offers that a primary is free not to take up.
             b"CAPA" => {}

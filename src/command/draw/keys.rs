@@ -40,7 +40,8 @@ impl<'a> Filter<'a> {
 }
 
 fn kind_named(name: &[u8]) -> Result<Kind, Error> {
-    let mut kinds = [Kind::Str, Kind::Set, Kind::Hash, Kind::List, Kind::SortedSet].into_iter();
+    let mut kinds =
+        [Kind::Str, Kind::Set, Kind::Hash, Kind::List, Kind::SortedSet, Kind::Stream].into_iter();
     let kind = kinds.find(|kind| name.eq_ignore_ascii_case(kind.name().as_bytes()));
     kind.ok_or_else(|| Error::quoting("ERR unknown TYPE '", name, "'"))
 }

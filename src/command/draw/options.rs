@@ -117,7 +117,7 @@ impl<'a> Options<'a> {
     /// Refuses a key that can't be drawn from, or not with these options.
     pub fn check_kind(&self, kind: Kind) -> Result<(), Error> {
         let misfit = match kind {
-            Kind::Str | Kind::List => return Err(Error::WRONG_TYPE),
+            Kind::Str | Kind::List | Kind::Stream => return Err(Error::WRONG_TYPE),
             Kind::Set | Kind::Hash if self.weighted => "WRONGTYPE WEIGHTED needs a sorted set",
             Kind::Set | Kind::Hash if self.scores.is_some() => {
                 "WRONGTYPE BYSCORE needs a sorted set"

@@ -39,7 +39,7 @@ impl<'a> Pool<'a> {
             Value::Set(set) => (&**set, None),
             Value::Hash(hash) => (&**hash, None),
             Value::SortedSet(set) => (set.table(), Some(set)),
-            Value::Str(_) | Value::List(_) => return Err(Error::WRONG_TYPE),
+            Value::Str(_) | Value::List(_) | Value::Stream(_) => return Err(Error::WRONG_TYPE),
         };
         Ok(Self { table, live: table.live(clock), sorted, options })
     }

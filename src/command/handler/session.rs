@@ -15,6 +15,7 @@ use crate::instance::clients::Profile;
 use crate::instance::{Client, ClientKind, Instance, Signals, Subscriptions};
 use crate::rdb::Dialect;
 use crate::resp::{Limits, Protocol, Reply};
+use crate::store::stream::Revision;
 use crate::store::{Answer, ShardId, Waiter, Watch};
 
 pub struct Session {
@@ -121,6 +122,19 @@ pub struct Attachment {
     pub promoted_at: u64,
     /// The form in which it knows the deadlines of hash fields, if it has shown that it does.
     pub field_deadlines: Option<Dialect>,
+    /// It has shown that it knows what Redis 8 has added to streams.
+    pub has_latest_streams: bool,
+}
+
+impl Attachment {
+    /// The latest revision of streams that it is sure to know.
+    pub fn streams(&self) -> Revision {
+        match self.field_deadlines {
+            _ if self.has_latest_streams => Revision::LATEST,
+            Some(_) => Revision::Activity,
+            None => Revision::Counts,
+        }
+    }
 }
 
 impl Session {

@@ -82,5 +82,6 @@ pub fn encoding_of(value: &Value) -> &'static str {
         Value::List(_) => "quicklist",
         Value::SortedSet(sorted) if sorted.table().is_packed() => "listpack",
         Value::SortedSet(_) => "skiplist",
+        Value::Stream(_) => "stream",
     }
 }

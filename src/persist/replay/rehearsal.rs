@@ -12,9 +12,10 @@ use crate::resp::number::parse_integer;
 use crate::resp::{Reply, Request};
 use crate::store::list::End;
 use crate::store::sorted_set::score_of;
+use crate::store::stream::Group;
 use crate::store::{
-    Effects, Hash, Keyspace, Kind, List, Placement, Set, ShardId, SortedSet, Store, Str, Typed,
-    Value,
+    Effects, Hash, Keyspace, Kind, List, Placement, Set, ShardId, SortedSet, Store, Str, Stream,
+    Typed, Value,
 };
 
 /// Values up to this size are copied at once.
@@ -107,11 +108,13 @@ fn stand_in(kind: Kind) -> Value {
         Kind::Hash => Hash::default().into(),
         Kind::List => List::default().into(),
         Kind::SortedSet => SortedSet::default().into(),
+        Kind::Stream => Stream::default().into(),
     }
 }
 
 /// Gives a stand-in some element, and all of the `real` value that a request may fail on: the
-/// fields and members that it names, the extreme scores, and a list's length up to its index.
+/// fields and members that it names, the extreme scores, a list's length up to its index, and a
+/// stream's last id with the group that it names.
 fn widen(stand_in: &mut Value, real: &Value, command: &Command, request: Request) {
     let named = real.table().into_iter().flat_map(|table| {
         let positions = request.iter().skip(2).filter_map(|name| table.find(name));
@@ -125,6 +128,14 @@ fn widen(stand_in: &mut Value, real: &Value, command: &Command, request: Request
         Value::Hash(hash) => named.for_each(|record| _ = hash.update(record.key(), record.value())),
         Value::SortedSet(sorted) => {
             named.for_each(|record| _ = sorted.insert(record.key(), score_of(record)))
+        }
+        Value::Stream(stream) => {
+            let Some(real) = Stream::of(real) else { return };
+            stream.log.last_id = real.log.last_id;
+            let name = request.get(command.name_words + 1);
+            if let Some(group) = name.and_then(|name| real.groups.get(name)) {
+                stream.groups.add(Group::new(group.name(), group.last_delivered, None));
+            }
         }
         Value::List(list) => {
             // What is fast works at the ends, and takes no index.

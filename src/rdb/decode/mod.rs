@@ -7,12 +7,14 @@ use super::format::{Encoding, Packing, VALKEY_NO_EXPIRY};
 use super::input::{Entry, Input, Scratch};
 use super::packed::Entries;
 use super::template::{self, Column};
-use super::{Dialect, Error, Fault, Kind, Refusal};
+use super::{Dialect, Error, Fault, Kind, Refusal, stream};
+use crate::store::Stream;
 
 #[cfg(test)]
 mod tests;
 
-/// Receives one value: [`begin`](Self::begin) once, then only elements of that kind.
+/// Receives one value: [`begin`](Self::begin) once, then only elements of that kind. A stream
+/// comes whole instead.
 ///
 /// It is for the sink to notice duplicates, and collections without elements, which some Redis
 /// releases have saved. After an error, what the sink holds is incomplete.
@@ -42,6 +44,8 @@ pub trait Sink {
 
     /// Members come in any order. `score` is never NaN.
     fn sorted_set_member(&mut self, member: &[u8], score: f64) -> Result<(), Refusal>;
+
+    fn stream(&mut self, stream: Stream);
 }
 
 /// Feeds the value in `payload` to `sink`. O(size of the value).
@@ -108,6 +112,9 @@ impl<S: Sink> Decoder<'_, S> {
                 self.redis_expiring_hash(earliest_first, input)?;
             }
             Encoding::TemplateHash { packed_values } => self.template_hash(packed_values, input)?,
+            Encoding::Stream(revision) => {
+                self.sink.stream(stream::read(input, revision, self.sink.max_unpacked())?);
+            }
             Encoding::SortedSet => self.sorted_set(input, binary_score)?,
             Encoding::TextSortedSet => self.sorted_set(input, text_score)?,
             Encoding::Quicklist => {

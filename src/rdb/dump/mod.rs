@@ -4,10 +4,11 @@
 //! means none: Redis 8.10 sends such payloads to its replicas, and takes them from clients.
 
 use super::checksum::checksum;
-use super::format::{FIRST_VERSION_WITH_FUNCTIONS, opcode};
+use super::format::{FIRST_VERSION_WITH_FUNCTIONS, opcode, stream_revision};
 use super::input::Scratch;
 use super::write::{self, Layout};
 use super::{Dialect, Error, Fault, Refusal};
+use crate::store::stream::Revision;
 
 #[cfg(test)]
 mod tests;
@@ -20,12 +21,18 @@ pub struct Opened<'a> {
     pub payload: &'a [u8],
 }
 
+impl Opened<'_> {
+    /// The revision of the stream that it holds, if it holds one.
+    pub fn stream_revision(self) -> Option<Revision> {
+        stream_revision(self.dialect, self.type_byte)
+    }
+}
+
 /// Wraps the value that `write_value` appends, under the oldest version that can hold it.
 pub fn seal(layout: Layout, write_value: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
-    let dialect = if layout == Layout::ExpiringHash { Dialect::Valkey } else { Dialect::Redis };
-    let mut out = vec![layout as u8];
+    let mut out = vec![layout.type_byte()];
     write_value(&mut out);
-    close(out, dialect.written_version())
+    close(out, layout.version())
 }
 
 /// Wraps the sources of libraries, for `FUNCTION DUMP`.

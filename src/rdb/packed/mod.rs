@@ -6,11 +6,10 @@
 use super::Fault;
 use super::format::Packing;
 use super::input::{Entry, Input, split_off};
+use crate::store::listpack::END_MARK;
 
 #[cfg(test)]
 mod tests;
-
-const END_MARK: u8 = 0xff;
 
 /// In a ziplist or zipmap, says that a length is in the next four bytes.
 const WIDE_LENGTH: u8 = 0xfe;
@@ -49,7 +48,7 @@ impl<'a> Entries<'a> {
             };
         }
         let entry = match self.packing {
-            Packing::Listpack => listpack_entry(&mut self.rest),
+            Packing::Listpack => Entry::read(&mut self.rest).ok_or(INVALID_ENTRY),
             Packing::Ziplist => ziplist_entry(&mut self.rest),
             Packing::Zipmap => zipmap_entry(&mut self.rest, self.seen % 2 == 1),
             Packing::Intset => intset_entry(&mut self.rest, self.width),
@@ -106,41 +105,6 @@ impl<'a> Entries<'a> {
 }
 
 const INVALID_ENTRY: Fault = Fault::Invalid("entry");
-
-#[inline]
-fn listpack_entry<'a>(rest: &mut &'a [u8]) -> Result<Entry<'a>, Fault> {
-    let before = rest.len();
-    let entry = match rest.byte()? {
-        tag @ 0x00..=0x7f => Entry::Integer(tag.into()),
-        tag @ 0x80..=0xbf => Entry::Bytes(split_off(rest, (tag & 0x3f).into())?),
-        tag @ 0xc0..=0xdf => {
-            // Shifting up and back drops the tag and extends the sign of the 13 bits that remain.
-            Entry::Integer((i16::from_be_bytes([tag, rest.byte()?]) << 3 >> 3).into())
-        }
-        tag @ 0xe0..=0xef => {
-            let len = u16::from_be_bytes([tag & 0x0f, rest.byte()?]);
-            Entry::Bytes(split_off(rest, len.into())?)
-        }
-        0xf0 => {
-            let len = u32::from_le_bytes(rest.array()?);
-            Entry::Bytes(split_off(rest, len.into())?)
-        }
-        0xf1 => Entry::Integer(rest.signed::<2>()?),
-        0xf2 => Entry::Integer(rest.signed::<3>()?),
-        0xf3 => Entry::Integer(rest.signed::<4>()?),
-        0xf4 => Entry::Integer(rest.signed::<8>()?),
-        _ => return Err(INVALID_ENTRY),
-    };
-
-    // An entry ends with its own size, seven bits to a byte. How many bytes that takes can't be
-    // computed: for sizes such as 16383, some releases put a zero in front and others don't.
-    let size = (before - rest.len()) as u64;
-    let mut trailer = 0;
-    while trailer < size {
-        trailer = (trailer << 7) | u64::from(rest.byte()? & 0x7f);
-    }
-    if trailer == size { Ok(entry) } else { Err(INVALID_ENTRY) }
-}
 
 fn ziplist_entry<'a>(rest: &mut &'a [u8]) -> Result<Entry<'a>, Fault> {
     let _size_of_previous_entry = narrow_or_wide_length(rest)?;

@@ -31,7 +31,7 @@ pub enum Item<'a> {
     Record(Record<'a>),
     /// Something that can't be decoded. It has been skipped, and reading may go on.
     ///
-    /// Streams, arrays and module values have a key. The side data of modules and clusters has none.
+    /// Arrays and module values have a key. The side data of modules and clusters has none.
     Unsupported { db: u64, key: Option<&'a [u8]>, type_name: String },
 }
 

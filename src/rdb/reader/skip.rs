@@ -6,6 +6,7 @@
 use crate::rdb::format::{Encoding, Foreign};
 use crate::rdb::input::Input;
 use crate::rdb::{Fault, template};
+use crate::store::stream::Revision;
 
 use Part::{Bytes, Length, Repeated, Text};
 
@@ -62,6 +63,7 @@ pub(super) fn value(input: &mut impl Input, encoding: Encoding) -> Result<(), Fa
             parts(input, &[TIME, Repeated(&[Length, Text, Text])])
         }
         Encoding::TemplateHash { packed_values } => template::skip(input, packed_values),
+        Encoding::Stream(revision) => stream(input, revision),
         Encoding::SortedSet => parts(input, &[Repeated(&[Text, Bytes(8)])]),
         Encoding::TextSortedSet => repeat(input, |input| {
             input.skip_string()?;
@@ -78,7 +80,6 @@ pub(super) fn value(input: &mut impl Input, encoding: Encoding) -> Result<(), Fa
 pub(super) fn foreign_value(input: &mut impl Input, foreign: Foreign) -> Result<String, Fault> {
     match foreign {
         Foreign::Module => module_data(input),
-        Foreign::Stream { revision } => stream(input, revision).map(|()| "stream".into()),
         Foreign::Array => array(input).map(|()| "array".into()),
     }
 }
@@ -117,15 +118,15 @@ fn module_fields(input: &mut impl Input) -> Result<(), Fault> {
     }
 }
 
-fn stream(input: &mut impl Input, revision: u8) -> Result<(), Fault> {
+fn stream(input: &mut impl Input, revision: Revision) -> Result<(), Fault> {
     // Blocks of entries under their first IDs, the entry count, and the last ID.
     parts(input, &[Repeated(&[Text, Text]), Length, Length, Length])?;
-    if revision >= 2 {
+    if revision >= Revision::Counts {
         // The first ID, the highest deleted ID, and the number of entries ever added.
         parts(input, &[Length; 5])?;
     }
     repeat(input, |input| consumer_group(input, revision))?;
-    if revision >= 4 {
+    if revision >= Revision::Idempotency {
         // For idempotent adds: two limits, each producer's recent IDs, and two counters.
         const PRODUCERS: Part = Repeated(&[Text, Repeated(&[Text, Length, Length])]);
         parts(input, &[Length, Length, PRODUCERS, Length, Length])?;
@@ -133,21 +134,21 @@ fn stream(input: &mut impl Input, revision: u8) -> Result<(), Fault> {
     Ok(())
 }
 
-fn consumer_group(input: &mut impl Input, revision: u8) -> Result<(), Fault> {
+fn consumer_group(input: &mut impl Input, revision: Revision) -> Result<(), Fault> {
     const IDS: Part = Repeated(&[STREAM_ID]);
 
     // The name and the last delivered ID.
     parts(input, &[Text, Length, Length])?;
-    if revision >= 2 {
+    if revision >= Revision::Counts {
         let _entries_read = input.length()?;
     }
     let pending = Repeated(&[STREAM_ID, TIME, Length]);
     let consumers = match revision {
-        ..=2 => Repeated(&[Text, TIME, IDS]),
+        Revision::Original | Revision::Counts => Repeated(&[Text, TIME, IDS]),
         _ => Repeated(&[Text, TIME, TIME, IDS]),
     };
     parts(input, &[pending, consumers])?;
-    if revision >= 5 {
+    if revision >= Revision::Releases {
         // Pending entries that their consumers have given back.
         parts(input, &[IDS])?;
     }

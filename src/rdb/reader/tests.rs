@@ -141,10 +141,3 @@ fn an_array_is_skipped() {
     let array = b"\x1c\x01k\x03\x01\x09\0\0\x01s\x01\x01........\x09\x03\x01s";
     assert_skips("REDIS0014", array, Some("k"), "array");
 }
-
-#[test]
-fn a_stream_with_entries_given_back_is_skipped() {
-    let (counters, id, idempotence) = (&[0; 9][..], &[7; 16][..], &[0; 5][..]);
-    let stream = [b"\x1b\x01k", counters, b"\x01\x01g\0\0\0\0\0\x01", id, idempotence].concat();
-    assert_skips("REDIS0014", &stream, Some("k"), "stream");
-}

@@ -2,37 +2,65 @@
 //!
 //! A file is a [`header`], any [`aux`] fields and [`library`]s, then keys, each in the database last named by
 //! [`select_db`]; [`FileWriter`](super::FileWriter) ends it. A key is a [`key_header`] and a value.
-//! A string value is one [`string`]. Any other is a [`collection_header`] and its elements.
+//! A string value is one [`string`]. A collection is a [`collection_header`] and its elements.
 //!
 //! No function keeps state, so a buffer may be cut anywhere, and runs of whole keys that were
 //! written apart may be joined in any order, each after its own [`select_db`].
 
 use super::Dialect;
 use super::format::{
-    FIRST_VERSION_WITH_FUNCTIONS, HEADER_LEN, VALKEY_NO_EXPIRY, length_tag, opcode, type_byte,
+    FIRST_VERSION_WITH_FUNCTIONS, HEADER_LEN, VALKEY_NO_EXPIRY, length_tag, opcode, stream_type,
+    type_byte,
 };
+use crate::store::stream::Revision;
 
 #[cfg(test)]
 mod tests;
 
 /// How a value is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
 pub enum Layout {
     /// One [`string`], with no length before it.
-    String = type_byte::STRING,
+    String,
     /// Elements are [`string`]s, from head to tail.
-    List = type_byte::LIST,
+    List,
     /// Elements are [`string`]s.
-    Set = type_byte::SET,
+    Set,
     /// Elements are [`hash_field`]s.
-    Hash = type_byte::HASH,
+    Hash,
     /// Elements are [`sorted_set_member`]s. Redis loads them fastest from the highest score down.
-    SortedSet = type_byte::SORTED_SET,
+    SortedSet,
     /// Elements are [`expiring_hash_field`]s. Only for a file in [`Dialect::Valkey`].
-    ExpiringHash = type_byte::VALKEY_EXPIRING_HASH,
-    /// Elements are [`redis_expiring_hash_field`]s. Only after Redis's [`header_for_expiring_fields`].
-    RedisExpiringHash = type_byte::REDIS_EXPIRING_HASH,
+    ExpiringHash,
+    /// Elements are [`redis_expiring_hash_field`]s. Only for a file in [`Dialect::Redis`].
+    RedisExpiringHash,
+    /// The [`pieces`](super::stream::pieces) of a stream, with no length before them.
+    Stream(Revision),
+}
+
+impl Layout {
+    pub fn type_byte(self) -> u8 {
+        match self {
+            Self::String => type_byte::STRING,
+            Self::List => type_byte::LIST,
+            Self::Set => type_byte::SET,
+            Self::Hash => type_byte::HASH,
+            Self::SortedSet => type_byte::SORTED_SET,
+            Self::ExpiringHash => type_byte::VALKEY_EXPIRING_HASH,
+            Self::RedisExpiringHash => type_byte::REDIS_EXPIRING_HASH,
+            Self::Stream(revision) => stream_type(revision).0,
+        }
+    }
+
+    /// The oldest version of the format that has it.
+    pub(super) fn version(self) -> u16 {
+        match self {
+            Self::ExpiringHash => Dialect::Valkey.written_version(),
+            Self::RedisExpiringHash => 12,
+            Self::Stream(revision) => stream_type(revision).1,
+            _ => Dialect::Redis.written_version(),
+        }
+    }
 }
 
 /// The magic and the version.
@@ -40,17 +68,14 @@ pub fn header(out: &mut Vec<u8>, dialect: Dialect) {
     versioned_header(out, dialect.magic(), dialect.written_version());
 }
 
-/// The same for a file in which hash fields have deadlines.
-pub fn header_for_expiring_fields(out: &mut Vec<u8>, dialect: Dialect) {
-    match dialect {
-        Dialect::Redis => versioned_header(out, dialect.magic(), 12),
-        Dialect::Valkey => header(out, dialect),
+/// The same with the oldest version that has these `layouts`, and a [`library`] if need be.
+pub fn header_for(out: &mut Vec<u8>, layouts: impl Iterator<Item = Layout>, has_libraries: bool) {
+    let least =
+        if has_libraries { FIRST_VERSION_WITH_FUNCTIONS } else { Dialect::Redis.written_version() };
+    match layouts.map(Layout::version).fold(least, u16::max) {
+        version if version == Dialect::Valkey.written_version() => header(out, Dialect::Valkey),
+        version => versioned_header(out, Dialect::Redis.magic(), version),
     }
-}
-
-/// The same for a file that has no such fields, but a [`library`].
-pub fn header_for_functions(out: &mut Vec<u8>) {
-    versioned_header(out, Dialect::Redis.magic(), FIRST_VERSION_WITH_FUNCTIONS);
 }
 
 fn versioned_header(out: &mut Vec<u8>, magic: &str, version: u16) {
@@ -85,7 +110,7 @@ pub fn key_header(out: &mut Vec<u8>, expires_at_ms: Option<u64>, layout: Layout,
         out.push(opcode::EXPIRY_MS);
         out.extend_from_slice(&signed_time(time).to_le_bytes());
     }
-    out.push(layout as u8);
+    out.push(layout.type_byte());
     string(out, key);
 }
 

@@ -40,6 +40,7 @@ fn write_key(out: &mut Vec<u8>, key: &[u8], value: &Value, expires_at_ms: Option
             open(Layout::SortedSet, members.len());
             members.iter().for_each(|(member, &score)| sorted_set_member(out, member, score));
         }
+        Value::Stream(..) => unreachable!("the model holds too little of a stream to write it"),
     }
 }
 

@@ -9,6 +9,7 @@ use crate::store::expiry::deadline::{Clock, Deadline, now};
 use crate::store::expiry::keys::KeyDeadlines;
 use crate::store::memory::prefetch::prefetch;
 use crate::store::snapshot::unsaved::Unsaved;
+use crate::store::stream::{Census, Revision};
 use crate::store::table::column::Column;
 use crate::store::table::{Shape, Table, same};
 use crate::store::value::Value;
@@ -26,6 +27,9 @@ pub struct Dictionary {
     shared: Vec<SharedEntry>,
     deadlines: KeyDeadlines,
     value_bytes: usize,
+    streams: Census,
+    /// A value is out of that census while it changes.
+    is_changing: bool,
     pub(super) usage: Column<Stamp>,
     /// During a snapshot: the keys that it still needs, and the database that they were in.
     pub(in crate::store) unsaved: Option<(Unsaved, usize)>,
@@ -39,6 +43,8 @@ impl Default for Dictionary {
             shared: Vec::new(),
             deadlines: KeyDeadlines::default(),
             value_bytes: 0,
+            streams: Census::default(),
+            is_changing: false,
             usage: Column::default(),
             unsaved: None,
         }
@@ -121,6 +127,11 @@ impl Dictionary {
         &self.deadlines
     }
 
+    /// The latest revision that any of its streams needs. O(1).
+    pub fn stream_revision(&self) -> Option<Revision> {
+        self.streams.latest()
+    }
+
     /// Whether the key has passed its deadline, or every field of its hash has. O(1).
     #[inline(always)]
     pub(in crate::store) fn has_expired(&self, position: usize, clock: Clock) -> bool {
@@ -164,6 +175,7 @@ impl Dictionary {
     fn push_value(&mut self, value: Value, stamp: Stamp) -> usize {
         self.values.push(Entry::Own(value));
         self.usage.push(stamp);
+        self.is_changing = true;
         self.account(self.len() - 1, 0);
         self.len() - 1
     }
@@ -173,7 +185,14 @@ impl Dictionary {
     pub(in crate::store) fn value_mut(&mut self, position: usize) -> &mut Value {
         self.unshare(position);
         match &mut self.values[position] {
-            Entry::Own(value) => value,
+            Entry::Own(value) => {
+                if !std::mem::replace(&mut self.is_changing, true)
+                    && let Value::Stream(stream) = value
+                {
+                    self.streams.remove(stream);
+                }
+                value
+            }
             Entry::Shared(_) => unreachable!("the value was taken back just above"),
         }
     }
@@ -184,6 +203,11 @@ impl Dictionary {
         let value = self.values[position].value();
         let bytes = value.heap_bytes();
         self.value_bytes = self.value_bytes + bytes - bytes_before;
+        if std::mem::take(&mut self.is_changing)
+            && let Value::Stream(stream) = value
+        {
+            self.streams.add(stream);
+        }
         if value.has_deadlines()
             || self.deadlines.hashes() > 0 && self.deadlines.of_first_field(position).is_some()
         {
@@ -210,6 +234,9 @@ impl Dictionary {
         self.keys.remove_at(position);
         let value = self.values.swap_remove(position).into_value();
         self.value_bytes -= value.heap_bytes();
+        if let Value::Stream(stream) = &value {
+            self.streams.remove(stream);
+        }
         value
     }
 }

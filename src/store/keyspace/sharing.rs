@@ -39,12 +39,13 @@ impl Holders {
 impl Keyspace<'_> {
     /// Lets `readers` hold a key's value, until a change recalls them. O(1).
     ///
-    /// Lists stay private, because serving a blocked client can change one that no request names.
+    /// Lists and streams stay private, because serving a blocked client can change one that no request
+    /// names.
     pub fn share(&mut self, key: &[u8], readers: Box<dyn Readers>) -> Option<SharedValue> {
         self.writing = false;
         let mut place = self.place_of(key);
         let (position, dictionary) = (place.locate(key)?, &mut place.db.dictionary);
-        if dictionary.value(position).kind() == Kind::List {
+        if matches!(dictionary.value(position).kind(), Kind::List | Kind::Stream) {
             return None;
         }
         let deadline = dictionary.deadline(position);

@@ -7,7 +7,9 @@ use sha1::{Digest as _, Sha1};
 use crate::command::prelude::*;
 use crate::resp::number::Double;
 use crate::store::list::End;
+use crate::store::listpack::Element;
 use crate::store::sorted_set::score_of;
+use crate::store::stream::StreamId;
 use crate::store::{Clock, Fields, Value};
 
 #[derive(Clone, Copy, Default)]
@@ -67,6 +69,16 @@ impl Digest {
                         field.include(b"!!hexpire!!");
                     }
                     self.include(&field.0);
+                }
+            }
+            Value::Stream(stream) => {
+                self.append_type(6);
+                for entry in stream.log.up_from(StreamId::ZERO) {
+                    self.append(format!("{}.{}", entry.id.millis, entry.id.sequence).as_bytes());
+                    entry.strings().for_each(|string| match string {
+                        Element::Bytes(bytes) => self.append(bytes),
+                        Element::Integer(number) => self.append(number.to_string().as_bytes()),
+                    });
                 }
             }
         }
