@@ -76,6 +76,13 @@ const DATA: &[(usize, usize, usize, &str)] = &[
     (2000, 3, 16, "RPUSH K E"),
     (1, 20_000, 16, "RPUSH K E"),
     (2, 400, 2100, "LPUSH K E"),
+    (2000, 2, 16, "XADD K * f E"),
+    (1, 20_000, 16, "XADD K * f E"),
+    (2, 300, 2100, "XADD K * f E"),
+    (1, 20_000, 16, "XADD K MAXLEN 5000 * f E"),
+    (1, 5000, 16, "XADD K IDMPAUTO E * f E"),
+    (1, 10_000, 1, "XGROUP CREATE K g 0 MKSTREAM;XADD K * f E;XREADGROUP GROUP g c STREAMS K >"),
+    (300, 5, 8, "XGROUP CREATE K g 0 MKSTREAM;XADD K * f E;XREADGROUP GROUP g E STREAMS K >"),
 ];
 
 fn sizes(client: &mut Client) -> (usize, usize) {

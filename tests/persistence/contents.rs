@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::run;
-use crate::support::{Client, Server, Value};
+use crate::support::{Client, Server, Value, streams};
 
 /// A key's type, its deadline and its elements.
 type Description = (String, i64, Vec<Vec<Value>>);
@@ -40,6 +40,10 @@ pub fn bytes(value: &Value) -> &[u8] {
 }
 
 fn describe(client: &mut Client, key: &[u8]) -> Description {
+    if client.call_with([b"TYPE", key]).text() == "stream" {
+        let deadline = client.call_with([b"PEXPIRETIME", key]).integer();
+        return ("stream".into(), deadline, vec![vec![streams::essentials(client, key)]]);
+    }
     let mut ask = |command: &str, rest: &[&[u8]]| {
         client.call_with([command.as_bytes(), key].iter().chain(rest))
     };

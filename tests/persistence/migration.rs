@@ -68,20 +68,18 @@ fn payloads_of_every_type_and_size_go_there_and_back() {
 }
 
 #[test]
-fn a_stream_stops_the_load_by_name_unless_it_may_be_skipped() {
-    for program in PEERS {
-        let peer = Server::start_program(program, &[]);
-        run(&mut peer.client(), ["XADD events * a 1", "SET kept 1", "SAVE"]);
-        let payload = peer.client().call("DUMP events");
-        let dir = crash(peer);
-        assert_refused(&dir, &[], &["dump.rdb", "\"events\"", "stream", "skip-unsupported-keys"]);
+fn an_array_stops_the_load_by_name_unless_it_may_be_skipped() {
+    let peer = Server::start_program(Program::Redis8, &[]);
+    run(&mut peer.client(), ["ARSET events 0 a", "SET kept 1", "SAVE"]);
+    let payload = peer.client().call("DUMP events");
+    let dir = crash(peer);
+    assert_refused(&dir, &[], &["dump.rdb", "\"events\"", "array", "skip-unsupported-keys"]);
 
-        let tombola = start_in(&dir, &["--skip-unsupported-keys", "yes"]);
-        assert!(tombola.log().contains("Skipping key \"events\""));
-        let restored = tombola.client().call_with([b"RESTORE", &b"s"[..], b"0", bytes(&payload)]);
-        assert_eq!(restored.error(), "ERR Bad data format");
-        tombola.client().check("KEYS *", r#"["kept"]"#);
-    }
+    let tombola = start_in(&dir, &["--skip-unsupported-keys", "yes"]);
+    assert!(tombola.log().contains("Skipping key \"events\""));
+    let restored = tombola.client().call_with([b"RESTORE", &b"s"[..], b"0", bytes(&payload)]);
+    assert_eq!(restored.error(), "ERR Bad data format");
+    tombola.client().check("KEYS *", r#"["kept"]"#);
 }
 
 #[test]
@@ -123,7 +121,7 @@ fn each_snapshot_with_skipped_keys_is_kept_once_beside_the_one_that_replaces_it(
     let (dir, peer) = (crash(Server::start(&[])), Server::start_program(Program::Redis8, &[]));
     let mut originals = Vec::new();
     for name in ["dump.rdb.original", "dump.rdb.original.2"] {
-        run(&mut peer.client(), ["XADD events * a 1", "INCR kept", "SAVE"]);
+        run(&mut peer.client(), ["ARSET events 0 a", "INCR kept", "SAVE"]);
         let original = fs::read(peer.path().join("dump.rdb")).unwrap();
         for _ in 0..2 {
             fs::write(dir.path().join("dump.rdb"), &original).unwrap();
@@ -144,7 +142,7 @@ fn each_snapshot_with_skipped_keys_is_kept_once_beside_the_one_that_replaces_it(
 #[test]
 fn a_snapshot_with_skipped_keys_is_not_replaced_while_it_cannot_be_kept() {
     let peer = Server::start_program(Program::Redis8, &[]);
-    run(&mut peer.client(), ["XADD events * a 1", "SAVE"]);
+    run(&mut peer.client(), ["ARSET events 0 a", "SAVE"]);
     let dir = crash(peer);
     let [path, kept] = ["dump.rdb", "dump.rdb.original"].map(|name| dir.path().join(name));
     let original = fs::read(&path).unwrap();

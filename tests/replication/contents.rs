@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::families::FAMILIES;
-use crate::support::{Client, Program, Server, Value};
+use crate::support::{Client, Program, Server, Value, streams};
 use crate::{catch_up, exceptions};
 
 /// By database and key: the type, the deadline and the elements.
@@ -38,7 +38,6 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<String> {
     let mut elements: Vec<_> = match kind.as_str() {
         "set" => ask("SMEMBERS", &[]).items().iter().map(show).collect(),
         "list" => ask("LRANGE", &[b"0", b"-1"]).items().iter().map(show).collect(),
-        "stream" => ask("XRANGE", &[b"-", b"+"]).items().iter().map(show).collect(),
         "zset" => {
             // Servers spell scores differently, and adding zero drops the sign of a zero.
             let scored = |pair: &[Value]| {
@@ -60,6 +59,7 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<String> {
             };
             all.items().chunks(2).zip(deadlines).map(|field| format!("{field:?}")).collect()
         }
+        "stream" => vec![show(&streams::essentials(client, key))],
         _ => vec![show(&ask("GET", &[]))],
     };
     if matches!(kind.as_str(), "set" | "hash") {
@@ -85,6 +85,11 @@ pub fn assert_same_in_detail(tombola: &Server, (program, peer): (Program, &Serve
     for (db, key) in held.keys() {
         clients.iter_mut().for_each(|client| client.check(&format!("SELECT {db}"), "OK"));
         let kind = clients[0].call_with([b"TYPE", bytes(key)]).text();
+        // The peers keep some details of a stream even from their own replicas. `tests/streams`
+        // sets tombola beside one of those.
+        if kind == "stream" {
+            continue;
+        }
         for request in FAMILIES.iter().flat_map(|family| (family.inspect)(&kind, bytes(key))) {
             let [ours, theirs] = clients.each_mut().map(|client| client.call_with(&request.0));
             let agree = ours == theirs || exceptions::excuses(program, &request, &ours, &theirs);

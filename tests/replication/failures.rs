@@ -102,7 +102,7 @@ fn assert_stops(replica: &Server, reason: &str) {
 
 #[test]
 fn a_command_that_cannot_be_applied_stops_replication_by_name() {
-    let primary = start(Program::Redis, "");
+    let primary = start(Program::Redis8, "");
     let replica = replica_of(primary.port, "");
     let last = replica_of(replica.port, "");
     let mut client = primary.client();
@@ -110,11 +110,11 @@ fn a_command_that_cannot_be_applied_stops_replication_by_name() {
         "SET before 1",
         "MULTI",
         "SET with 1",
-        "XADD log * f v",
+        "ARSET log 0 v",
         "EXEC",
         "SET after 1",
     ]);
-    assert_stops(&replica, "XADD");
+    assert_stops(&replica, "ARSET");
     replica.client().check("KEYS *", r#"["before"]"#);
     await_info(&last, "master_link_status", "down");
 

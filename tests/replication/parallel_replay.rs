@@ -305,14 +305,14 @@ fn the_first_command_that_fails_inside_a_run_stops_the_replica_by_name() {
 
 #[test]
 fn an_unknown_command_inside_a_run_stops_the_replica_just_before_it() {
-    let primary = start(Program::Redis, "");
+    let primary = start(Program::Redis8, "");
     let replica = replica_of(primary.port, "--shards 4");
     let mut run: Vec<_> = (0..1500).map(|key| format!("SET k{key} v")).collect();
-    run.insert(1200, "XADD log * f v".into());
+    run.insert(1200, "ARSET log 0 v".into());
     primary.client().pipeline(run);
     await_info(&replica, "master_link_stopped", "1");
     let mut reader = replica.client();
-    assert_eq!(reader.info("master_link_error"), "can't apply XADD: tombola has no such command");
+    assert_eq!(reader.info("master_link_error"), "can't apply ARSET: tombola has no such command");
     reader.check("DBSIZE", "1200");
     reader.check("MGET k1199 k1200", r#"["v", nil]"#);
 }

@@ -199,7 +199,7 @@ fn redis_and_tombola_go_on_from_the_snapshots_of_each_other() {
 #[test]
 fn data_with_skipped_keys_has_no_position() {
     let primary = start(Program::Redis8, "");
-    primary.client().pipeline(["XADD events * a 1", "SET k v"]);
+    primary.client().pipeline(["ARSET events 0 a", "SET k v"]);
     let stopped =
         Stopped::from(replica_of(primary.port, &format!("--skip-unsupported-keys yes {SAVING}")));
     let redis = stopped.start(Program::Redis8, &following(&primary, ""));

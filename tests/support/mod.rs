@@ -5,6 +5,7 @@
 
 mod client;
 mod server;
+pub mod streams;
 
 use std::time::{Duration, Instant};
 
