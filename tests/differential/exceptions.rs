@@ -111,6 +111,8 @@ fn is_avoided_for_valkey(request: &Request) -> bool {
                 .iter()
                 .any(|option| request.positions(option).count() > 1)
             || request.positions("FIELDS").any(|at| at == 1)
+            // It leaves a key that is named as a condition out of what it sends to replicas.
+            || FLAGS.iter().any(|option| request.positions(option).any(|at| at == 1))
             // It lets `XX` go with `GT` or `LT`.
             || request.has("XX") && (request.has("GT") || request.has("LT"))
             // It takes no option after the fields.

@@ -91,6 +91,16 @@ fn a_lifetime_that_msetex_was_given_twice_arrives() {
 }
 
 #[test]
+fn options_that_valkeys_hsetex_was_given_twice_arrive() {
+    let primary = start(Program::Valkey, "");
+    let replica = replica_of(primary.port, "");
+    for options in ["EX 1000 NX EX 2000", "KEEPTTL KEEPTTL", "PX x PX 3000000"] {
+        primary.client().check(&format!("HSETEX h {options} FIELDS 1 f v"), "1");
+        assert_equal(&primary, &replica);
+    }
+}
+
+#[test]
 fn the_writes_of_a_script_arrive() {
     let primary = start(Program::Redis, "");
     let replica = replica_of(primary.port, "");

@@ -122,7 +122,15 @@ impl Lifetime {
         if form.is_none() && !option.eq_ignore_ascii_case(word.as_bytes()) {
             return Err(unknown(option));
         }
-        if *self != Self::Unstated {
+        // Valkey takes an option twice and passes both on, without a look at the earlier time.
+        if !clock.expiring {
+            let next = args.iter().nth(1).map(Keyword::new);
+            if form.is_some() && next.is_some_and(|next| TimeForm::named(next.as_bytes()).is_some())
+            {
+                args.next();
+                return Ok(());
+            }
+        } else if *self != Self::Unstated {
             let text =
                 format!("ERR Only one of EX, PX, EXAT, PXAT or {word} arguments can be specified");
             return Err(text.into());
