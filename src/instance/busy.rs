@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use tracing::warn;
 
+use super::barriers::Barriers;
 use super::persistence::{Job, Stop};
 use super::scripts::{Running, Stopping};
-use super::state::{Barriers, Instance};
+use super::state::Instance;
 
 /// How long a script may have run before a stop no longer waits for it.
 const GRACE: Duration = Duration::from_secs(5);

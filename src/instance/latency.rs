@@ -1,11 +1,8 @@
 //! The events that took at least `latency-monitor-threshold`.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
 
 use parking_lot::Mutex;
-
-use super::state::Instance;
 
 const MAX_SAMPLES: usize = 160;
 
@@ -25,13 +22,9 @@ pub struct Sample {
     pub millis: u64,
 }
 
-impl Instance {
-    pub fn note_latency(&self, event: &'static str, took: Duration) {
-        let millis = took.as_millis() as u64;
-        if millis == 0 || !(1..=millis).contains(&self.config().latency_monitor_threshold) {
-            return;
-        }
-        let (mut events, unix_seconds) = (self.latency.0.lock(), super::now() / 1000);
+impl LatencyEvents {
+    pub(super) fn add(&self, event: &'static str, millis: u64) {
+        let (mut events, unix_seconds) = (self.0.lock(), super::now() / 1000);
         let History { samples, worst_millis } = events.entry(event).or_default();
         *worst_millis = millis.max(*worst_millis);
         match samples.back_mut().filter(|last| last.unix_seconds == unix_seconds) {

@@ -2,6 +2,7 @@
 //!
 //! Nothing here is locked on the path of a plain request.
 
+mod barriers;
 mod busy;
 pub mod clients;
 pub mod command_log;
@@ -26,6 +27,7 @@ mod state;
 pub mod stats;
 pub mod tracking;
 
+pub use self::barriers::Barriers;
 pub use self::busy::Registration;
 pub use self::clients::{Client, ClientKind, Clients, Endpoints, Signals, Unblock};
 pub use self::id::random_id;
@@ -36,7 +38,7 @@ pub use self::pause::Pauser;
 pub use self::pubsub::Subscriptions;
 pub use self::scripts::{Running, Stopping};
 pub use self::shared_keys::{SharedKey, UnplannedWrites};
-pub use self::state::{Barriers, Instance};
+pub use self::state::Instance;
 pub use self::stats::WorkerStats;
 pub use crate::resp::REDIS_VERSION;
 pub use crate::store::now;

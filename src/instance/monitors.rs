@@ -4,21 +4,17 @@ use std::fmt::Write;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use parking_lot::Mutex;
-
+use super::barriers::Barriers;
 use super::clients::Client;
 use super::observers::Observers;
-use super::state::{Barriers, Instance};
-
-#[derive(Default)]
-pub struct Monitors(Mutex<Vec<Arc<Client>>>);
+use super::state::Instance;
 
 impl Instance {
     pub fn set_monitoring(&self, client: &Arc<Client>, is_on: bool) {
         if std::mem::replace(&mut client.profile.lock().is_monitor, is_on) == is_on {
             return;
         }
-        let mut monitors = self.monitors.0.lock();
+        let mut monitors = self.monitors.lock();
         monitors.retain(|other| other.id != client.id);
         monitors.extend(is_on.then(|| client.clone()));
         self.stats.observers.set(Observers::MONITORS, !monitors.is_empty());
@@ -39,7 +35,7 @@ impl Instance {
             command.push('"');
         }
         // The time is read under the lock, so that it never runs backward from line to line.
-        let (monitors, limit) = (self.monitors.0.lock(), self.config().client_output_buffer_limit);
+        let (monitors, limit) = (self.monitors.lock(), self.config().client_output_buffer_limit);
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let line =
             format!("+{}.{:06} [{db} {source}]{command}\r\n", now.as_secs(), now.subsec_micros());

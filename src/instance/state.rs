@@ -3,17 +3,18 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, AtomicUsize, Ordering};
+use std::time::Duration;
 
 use arc_swap::{ArcSwap, Guard};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::clients::Clients;
+use super::barriers::Barriers;
+use super::clients::{Client, Clients};
 use super::command_log::CommandLogs;
 use super::hotkeys::tracker::Tracker;
 use super::id::random_id;
 use super::latency::LatencyEvents;
-use super::monitors::Monitors;
 use super::observers::Observers;
 use super::pause::Pauses;
 use super::persistence::Persistence;
@@ -27,30 +28,6 @@ use crate::acl::{self, Users};
 use crate::config::{Config, KeyspaceEvents, OutputLimit};
 use crate::journal::Journal;
 use crate::store::{Message, Millis, now};
-
-bitflags::bitflags! {
-    /// States of the server in which some commands are refused, held back or planned with care.
-    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-    pub struct Barriers: u16 {
-        const SAVE_FAILED = 1;
-        const LOG_FAILING = 2;
-        const REPLICA = 4;
-        const PRIMARY_DOWN = 8;
-        /// A script has run for longer than `busy-reply-threshold`.
-        const BUSY = 16;
-        /// `min-replicas-to-write` is set.
-        const NEEDS_REPLICAS = 32;
-        const WRITES_PAUSED = 64;
-        const READS_PAUSED = 128;
-        const PAUSED = Self::WRITES_PAUSED.bits() | Self::READS_PAUSED.bits();
-        /// With these, somebody sees in which order the calls of one batch run.
-        const MONITORED = 256;
-        const WRITES_NOTIFIED = 512;
-        const MISSES_NOTIFIED = 1024;
-        const OBSERVED =
-            Self::MONITORED.bits() | Self::WRITES_NOTIFIED.bits() | Self::MISSES_NOTIFIED.bits();
-    }
-}
 
 pub struct Instance {
     config: ArcSwap<Config>,
@@ -77,7 +54,7 @@ pub struct Instance {
     pub(super) slow_from: AtomicU64,
     pub command_logs: CommandLogs,
     pub latency: LatencyEvents,
-    pub(super) monitors: Monitors,
+    pub(super) monitors: Mutex<Vec<Arc<Client>>>,
     pub(super) pauses: Pauses,
     pub tracking: Tracking,
     /// `DEBUG SET-ACTIVE-EXPIRE`.
@@ -117,7 +94,7 @@ impl Instance {
             slow_from: AtomicU64::new(0),
             command_logs: CommandLogs::default(),
             latency: LatencyEvents::default(),
-            monitors: Monitors::default(),
+            monitors: Mutex::default(),
             pauses: Pauses::default(),
             tracking: Tracking::default(),
             purges_expired: AtomicBool::new(true),
@@ -176,6 +153,14 @@ impl Instance {
             self.barriers.fetch_or(barrier.bits(), Ordering::Release);
         } else if self.barriers().contains(barrier) {
             self.barriers.fetch_and(!barrier.bits(), Ordering::Release);
+        }
+    }
+
+    /// Notes an event for `LATENCY`, if it has taken long enough.
+    pub fn note_latency(&self, event: &'static str, took: Duration) {
+        let millis = took.as_millis() as u64;
+        if millis > 0 && (1..=millis).contains(&self.config().latency_monitor_threshold) {
+            self.latency.add(event, millis);
         }
     }
 

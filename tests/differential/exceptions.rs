@@ -9,6 +9,10 @@ use crate::words::LEXSETS;
 /// Commands that no peer has.
 pub const OUR_OWN: &[&str] = &["draw", "drawkeys", "drawpop"];
 
+/// Commands on data that `tests/operations` compares instead: they need a second server or a setting,
+/// or their reply is a picture.
+pub const WITHOUT_GRAMMAR: &[&str] = &["debug|populate", "lolwut", "migrate"];
+
 /// Whether a peer's command, which `COMMAND DOCS` puts in `group`, is absent on purpose.
 pub fn is_absent(group: &str, command: &str) -> bool {
     match command.split('|').next().unwrap_or_default() {
@@ -30,11 +34,21 @@ pub fn is_absent(group: &str, command: &str) -> bool {
 pub const ABSENT_OPTIONS: &[(&str, &str)] = &[
     // It selects among a cluster's slots.
     ("hotkeys|start", "SLOTS"),
+    // These are about a node's duties in a cluster.
+    ("shutdown", "FAILOVER"),
+    ("shutdown", "SAFE"),
+    // It kills Valkey's child process.
+    ("bgsave", "CANCEL"),
 ];
 
 /// Commands that only the other peer has.
 pub fn lacks(peer: Program, command: &str) -> bool {
-    peer == Program::Valkey && command.split('|').next() == Some("hotkeys")
+    const OF_VALKEY: [&str; 3] = ["client|capa", "client|import-source", "script|show"];
+    let is_of = |parent| command.split('|').next() == Some(parent);
+    // The peers' tables don't list the subcommands of `DEBUG`.
+    command.starts_with("debug|")
+        || peer == Program::Valkey && is_of("hotkeys")
+        || peer != Program::Valkey && (is_of("commandlog") || OF_VALKEY.contains(&command))
         || FAMILIES.iter().any(|family| (family.lacks)(peer, command))
 }
 
@@ -46,13 +60,14 @@ pub fn excuses_trait(peer: Program, command: &str, name: &str) -> bool {
         // Valkey has renamed the flag.
         "skip_slowlog" | "skip_commandlog" if valkey => command == "exec",
         // Valkey has added these. Redis refuses the two inside `MULTI` without the flag.
-        "no_multi" if valkey => matches!(command, "multi" | "watch"),
+        "no_multi" if valkey => matches!(command, "multi" | "watch" | "client|reply"),
+        "loading" if valkey => matches!(command, "memory|malloc-stats" | "memory|purge"),
         "allow_busy" if valkey => command == "select" || command.starts_with("client|"),
         "stale" if valkey => matches!(command, "script|exists" | "script|flush"),
         "arity 3" | "arity -3" if valkey => command == "script|debug",
         // Redis refuses new subscriptions past `maxmemory`, and tombola doesn't count them toward it.
         "denyoom" if !valkey => matches!(command, "subscribe" | "psubscribe" | "ssubscribe"),
-        // tombola has no `MONITOR`, and no use for Redis's own mark on these.
+        // tombola has no use for Redis's own marks on the commands that run scripts.
         "skip_monitor" | "script_runner" => true,
         // Only `repl-diskless-load swapdb`, which tombola lacks, gives this flag a meaning.
         "no_async_loading" => true,

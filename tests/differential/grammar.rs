@@ -179,6 +179,7 @@ const COMMANDS: &[&str] = &[
     "OBJECT ENCODING key",
     "OBJECT FREQ key",
     "OBJECT IDLETIME key",
+    "OBJECT REFCOUNT key",
     "PERSIST key",
     "PEXPIRE key lifetime { NX | XX | GT | LT }",
     "PEXPIREAT key millisecond { NX | XX | GT | LT }",

@@ -31,6 +31,7 @@ fn every_data_command_has_a_grammar() {
         entry[2].texts().iter().any(|flag| flag == "write" || flag == "readonly")
             && !is_covered(name)
             && !exceptions::OUR_OWN.contains(&name.as_str())
+            && !exceptions::WITHOUT_GRAMMAR.contains(&name.as_str())
     });
     assert!(missing.is_empty(), "no grammar for {:?}", missing.keys());
 }

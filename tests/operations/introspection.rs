@@ -69,6 +69,12 @@ fn the_keys_of_a_request_are_picked_out() {
 }
 
 #[test]
+fn lolwut_ends_in_the_version_as_clients_expect() {
+    let server = Server::start(&[]);
+    assert_has(&server.client().call("LOLWUT VERSION 5").text(), "Redis ver. 7.4");
+}
+
+#[test]
 fn redis_cli_builds_its_hints_from_the_table() {
     let server = Server::start(&[]);
     assert_has(

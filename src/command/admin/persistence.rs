@@ -4,12 +4,13 @@ use tokio::sync::oneshot;
 
 use super::introspection::{ADMIN, ANYTIME};
 use crate::command::Followup;
+use crate::command::key::object::payload_of;
 use crate::command::prelude::*;
 use crate::config::MaxmemoryPolicy;
 use crate::instance::Barriers;
 use crate::instance::persistence::{Job, Stop};
 use crate::rdb::{Fault, Refusal, Target, dump, value};
-use crate::store::{Deadline, Hash, Typed, Value};
+use crate::store::Deadline;
 
 const SAVING: Error = Error::new("ERR Background save already in progress");
 
@@ -75,14 +76,11 @@ fn request_save(session: &Session) -> Result<Saving, Error> {
 
 /// `SAVE`.
 fn save(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> Result<(), Error> {
-    let (outcome, mut reply) = (request_save(session)?.outcome, Reply::new(reply.protocol));
-    session.followup = Some(Followup::Reply(Box::pin(async move {
-        match outcome.await.unwrap_or(Err("the server is stopping".into())) {
-            Ok(()) => reply.ok(),
-            Err(reason) => reply.error(format!("ERR can't save {reason}").as_bytes()),
-        }
-        reply
-    })));
+    let outcome = request_save(session)?.outcome;
+    session.answer_after(false, reply, async move {
+        let saved = outcome.await.unwrap_or(Err("the server is stopping".into()));
+        saved.map_err(|reason| format!("can't save {reason}"))
+    });
     Ok(())
 }
 
@@ -185,11 +183,7 @@ fn shutdown(
 /// `DUMP key`. O(size).
 fn dump(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let clock = cx.keys.clock;
-    let sealed = cx.keys.get(args.key()?).map(|found| {
-        let live = Hash::of(found).and_then(|hash| hash.without_expired(clock)).map(Value::from);
-        let found = live.as_ref().unwrap_or(found);
-        dump::seal(value::layout(found), |out| value::encode(out, found))
-    });
+    let sealed = cx.keys.get(args.key()?).map(|found| payload_of(found, clock));
     reply.optional_bulk(sealed.as_deref());
     Ok(())
 }

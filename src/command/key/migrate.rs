@@ -20,7 +20,7 @@ pub const FAMILY: Family = Family {
     category: Category::KEYSPACE.union(Category::DANGEROUS),
     commands: &[Command::write("migrate", -6, migrate)
         .with(Flags::PAUSES)
-        .keys(Keys::Found(keys_at))
+        .keys(Keys::Found { find: keys_at, usually: Some(KEY_AT) })
         .access(Access::READ_DELETE)
         .secrets(secrets)
         .doc(

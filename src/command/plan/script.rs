@@ -138,7 +138,7 @@ fn footprint_of_site(Site { words, rest }: &Site) -> Option<Footprint> {
             rest.is_none() && !words.iter().skip(3).any(|word| *word == Word::Unknown)
         }
         // A key's name could be taken for an option, and move the others.
-        Keys::Found(_) => false,
+        Keys::Found { .. } => false,
     };
     // Any word that isn't known could be the option.
     let may_read_any = command.reads_any_key.is_some()

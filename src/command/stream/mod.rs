@@ -128,7 +128,7 @@ pub const FAMILY: Family = Family {
             .doc("key start end [COUNT count]", "Lists the entries between two ids."),
         Command::read("xread", -4, read::xread)
             .with(Flags::BLOCKING.union(Flags::BULKY))
-            .keys(Keys::Found(read_options::keys))
+            .keys(Keys::Found { find: read_options::keys, usually: None })
             .doc(
                 "[COUNT count] [MAXCOUNT count] [MAXSIZE bytes] [BLOCK milliseconds] \
                  STREAMS key [key ...] id [id ...]",
@@ -136,7 +136,7 @@ pub const FAMILY: Family = Family {
             ),
         Command::write("xreadgroup", -7, read::xreadgroup)
             .with(Flags::BLOCKING.union(Flags::BULKY).union(Flags::CONSUMES))
-            .keys(Keys::Found(read_options::keys))
+            .keys(Keys::Found { find: read_options::keys, usually: None })
             .access(Access::READ)
             .doc(
                 "GROUP group consumer [COUNT count] [MAXCOUNT count] [MAXSIZE bytes] \

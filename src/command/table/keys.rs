@@ -52,7 +52,11 @@ pub enum Keys {
     /// Word 1, and another that only the options reveal.
     FirstAnd(fn(Request) -> Option<usize>),
     /// Some words in a row, whose place only the options reveal.
-    Found(fn(Request) -> Range<usize>),
+    Found {
+        find: fn(Request) -> Range<usize>,
+        /// Where the one key is of a request without options, if that is fixed.
+        usually: Option<usize>,
+    },
 }
 
 impl Keys {
@@ -98,7 +102,7 @@ impl Keys {
                 (destination, first..first + count.unwrap_or(0) * step, step)
             }
             Self::FirstAnd(other) => (true, other(request).map_or(2..2, |at| at..at + 1), 1),
-            Self::Found(find) => (false, find(request), 1),
+            Self::Found { find, .. } => (false, find(request), 1),
         }
     }
 }

@@ -7,15 +7,13 @@
 
 mod mode;
 mod readers;
+mod trackers;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use ahash::AHashMap;
-use crossbeam::sync::{ShardedLock, ShardedLockReadGuard};
-
 pub use self::mode::{Scope, TrackingMode};
-use self::readers::Readers;
+pub use self::trackers::Tracking;
 use super::clients::{Client, ClientKind};
 use super::observers::Observers;
 use super::state::Instance;
@@ -23,36 +21,6 @@ use crate::resp::{Protocol, Reply};
 
 /// How many keys one read evicts at most, after the limit has been lowered.
 const EVICTIONS_PER_READ: usize = 64;
-
-#[derive(Default)]
-pub struct Tracking {
-    readers: Readers,
-    trackers: ShardedLock<Trackers>,
-}
-
-#[derive(Default)]
-struct Trackers {
-    by_id: AHashMap<u64, Arc<Client>>,
-    by_prefix: BTreeMap<Box<[u8]>, BTreeSet<u64>>,
-}
-
-pub struct Totals {
-    pub clients: usize,
-    pub keys: usize,
-    pub entries: usize,
-    pub prefixes: usize,
-}
-
-impl Tracking {
-    fn trackers(&self) -> ShardedLockReadGuard<'_, Trackers> {
-        self.trackers.read().expect("a panic ends the process")
-    }
-
-    pub fn totals(&self) -> Totals {
-        let ((keys, entries), trackers) = (self.readers.totals(), self.trackers());
-        Totals { clients: trackers.by_id.len(), keys, entries, prefixes: trackers.by_prefix.len() }
-    }
-}
 
 impl Instance {
     /// Gives a client a mode, or with `None` ends its tracking.

@@ -8,17 +8,19 @@ use crate::instance::tracking::Scope;
 use crate::instance::{self, Client, ClientKind};
 use crate::resp::number::parse_integer;
 
-/// The filters as a manual writes them, after `$first`.
+/// The filters as a manual writes them, between `$open` and `$close`.
 macro_rules! syntax {
-    ($first:literal) => {
+    ($open:literal, $close:literal) => {
         concat!(
-            $first,
-            "[ID id [id ...]] [TYPE <NORMAL | MASTER | PRIMARY | SLAVE | REPLICA | PUBSUB>] [USER username] \
-             [ADDR address] [LADDR address] [IP ip] [NAME name] [LIB-NAME name] [LIB-VER version] [DB db] \
-             [FLAGS flags] [CAPA capabilities] [MAXAGE seconds] [IDLE seconds] [SKIPME <YES | NO>] \
-             [NOT-ID id [id ...]] [NOT-TYPE type] [NOT-USER username] [NOT-ADDR address] [NOT-LADDR address] \
-             [NOT-IP ip] [NOT-NAME name] [NOT-LIB-NAME name] [NOT-LIB-VER version] [NOT-DB db] \
-             [NOT-FLAGS flags] [NOT-CAPA capabilities]"
+            $open,
+            "ID id [id ...] | TYPE <NORMAL | MASTER | PRIMARY | SLAVE | REPLICA | PUBSUB> | USER username | \
+             ADDR address | LADDR address | IP ip | NAME name | LIB-NAME name | LIB-VER version | DB db | \
+             FLAGS flags | CAPA capabilities | MAXAGE seconds | IDLE seconds | SKIPME <YES | NO> | \
+             NOT-ID id [id ...] | NOT-TYPE type | NOT-USER username | NOT-ADDR address | \
+             NOT-LADDR address | NOT-IP ip | NOT-NAME name | NOT-LIB-NAME name | NOT-LIB-VER version | \
+             NOT-DB db | NOT-FLAGS flags | NOT-CAPA capabilities",
+            $close,
+            " [filter value [filter value ...]]"
         )
     };
 }

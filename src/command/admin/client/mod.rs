@@ -32,9 +32,9 @@ pub const FAMILY: Family = Family {
             .doc("<ON | OFF>", "Takes only `OFF`, since there is no import mode."),
         own("client|info", 2, info).doc("", "Describes the connection."),
         others("client|kill", -3, kill)
-            .doc(filter::syntax!("[address] "), "Closes the connections that pass all the filters."),
+            .doc(filter::syntax!("<address | ", ">"), "Closes the connections that pass all the filters."),
         others("client|list", -2, list)
-            .doc(filter::syntax!(""), "Describes the connections that pass all the filters, one to a line."),
+            .doc(filter::syntax!("[", "]"), "Describes the connections that pass all the filters, one to a line."),
         others("client|no-evict", 3, modes::no_evict)
             .doc("<ON | OFF>", "Exempts the connection from `maxmemory-clients`."),
         own("client|no-touch", 3, modes::no_touch)

@@ -4,34 +4,13 @@
 //! once they have their shards. So when every shard has been borrowed once, no write is under way.
 //! Nothing expires or is evicted meanwhile.
 
+mod list;
+
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
-use tokio::sync::Notify;
-
-use super::state::{Barriers, Instance};
-
-/// Who has asked for a pause. Each ends only its own.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pauser {
-    Client,
-    Failover,
-    Reload,
-    Sleep,
-}
-
-#[derive(Default)]
-pub struct Pauses {
-    active: Mutex<Vec<Pause>>,
-    ended: Notify,
-}
-
-struct Pause {
-    by: Pauser,
-    barriers: Barriers,
-    /// `None` lasts until it is ended.
-    until: Option<Instant>,
-}
+use self::list::Pause;
+pub use self::list::{Pauser, Pauses};
+use super::{Barriers, Instance};
 
 impl Instance {
     /// Raises `barriers` for that `long`. A second pause of one pauser can only add to the first.
