@@ -5,6 +5,7 @@ use crate::command::budget::{self, ENOUGH_OUTPUT, ReplyLimit};
 use crate::command::plan::{Batch, Call};
 use crate::command::table::Flags;
 use crate::command::{Context, Followup, Session, check_permissions_of};
+use crate::config::KeyspaceEvents;
 use crate::instance::Observers;
 use crate::resp::Reply;
 
@@ -129,6 +130,10 @@ impl Context<'_> {
         let (command, request) = (call.command, batch.request(call));
         let (start, started) = (reply.len(), self.meter.mark);
         let earlier_nanos = session.visit.as_ref().map_or(0, |visit| visit.nanos);
+        if batch.is_announced {
+            // Its first try has told of them.
+            self.keys.effects.notified -= KeyspaceEvents::MISS;
+        }
         self.subscribed_in_resp2 = session.is_subscribed_in_resp2();
         self.attempt(Some(session), call, request, reply);
         let nanos = earlier_nanos + self.meter.lap(started);
