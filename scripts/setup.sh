@@ -93,7 +93,7 @@ set_up_tools() {
     export PATH=$PATH:/usr/sbin
 
     need_venv python redis==8.2.1 'celery[redis]==5.7.0' django==5.2.20 django-redis==7.0.0 \
-        dramatiq==2.2.1 ruff==0.17.8 mypy==2.5.0
+        dramatiq==2.2.1 rq==3.1.0 ruff==0.17.8 mypy==2.5.0
     # iredis asks for an older redis-py.
     need_venv iredis iredis==1.16.1
     export PYTHON=$tools/python/bin/python IREDIS=$tools/iredis/bin/iredis

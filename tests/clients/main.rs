@@ -44,6 +44,26 @@ fn dramatiq_retries_and_delays() {
 }
 
 #[test]
+fn rq_keeps_results_and_failures() {
+    let server = start();
+    run(&server, python().arg("python/rq_app.py").arg(server.port.to_string()));
+    assert_used_streams(&server);
+}
+
+#[test]
+fn bullmq_delays_retries_runs_a_flow_and_tells_of_it() {
+    let server = start();
+    run(&server, Command::new("node").arg("node/bullmq.js").arg(server.port.to_string()));
+    assert_used_streams(&server);
+}
+
+/// Both libraries carry on after some errors, so the server is asked too.
+fn assert_used_streams(server: &Server) {
+    let statistics = assert_no_command_failed(server);
+    assert!(["xadd", "xread"].iter().all(|name| statistics.contains(&format!("cmdstat_{name}:"))));
+}
+
+#[test]
 fn ioredis_runs_an_application() {
     node("ioredis.js");
 }
@@ -69,12 +89,18 @@ fn python() -> Command {
 fn scripted_library(program: &str) {
     let server = start();
     run(&server, python().arg(Path::new("python").join(program)).arg(server.port.to_string()));
-    let statistics = server.client().call("INFO commandstats").text();
+    let statistics = assert_no_command_failed(&server);
     assert!(statistics.contains("cmdstat_eval"), "{statistics}");
+}
+
+/// Returns the statistics of commands.
+fn assert_no_command_failed(server: &Server) -> String {
+    let statistics = server.client().call("INFO commandstats").text();
     // `EVALSHA` fails until its script is loaded.
     for line in statistics.lines().skip(1).filter(|line| !line.starts_with("cmdstat_evalsha:")) {
         assert!(line.ends_with("rejected_calls=0,failed_calls=0"), "{line}");
     }
+    statistics
 }
 
 fn node(program: &str) {
