@@ -1,7 +1,7 @@
 //! Idempotent adds, and the clock.
 
 use crate::support::{Client, Program, eventually};
-use crate::{run, start};
+use crate::{dump, restore, run, start};
 
 fn info(client: &mut Client, field: &str) -> i64 {
     let info = client.call("XINFO STREAM s");
@@ -24,10 +24,15 @@ fn a_message_is_added_once_until_it_is_forgotten() {
 }
 
 #[test]
-fn an_automatic_message_id_ignores_the_order_of_fields_alone() {
-    let server = start(Program::Tombola, &[]);
-    let client = &mut server.client();
-    let fields = ["a 1 b 2", "b 2 a 1", "a 2 b 1", "ab c", "a bc", "a 1 a 1", "b 2 b 2"];
-    run(client, fields.map(|fields| format!("XADD s IDMPAUTO p * {fields}")));
-    assert_eq!([info(client, "length"), info(client, "iids-duplicates")], [6, 1]);
+fn an_automatic_message_id_ignores_the_order_of_fields_and_is_that_of_redis() {
+    let [tombola, redis] = [Program::Tombola, Program::Redis8].map(|program| start(program, &[]));
+    let (client, long) = (&mut tombola.client(), format!("f {}", "x".repeat(2000)));
+    let fields = ["a 1 b 2", "b 2 a 1", "a 2 b 1", "ab c", "a bc", "a 1 a 1", "b 2 b 2", &long];
+    let adds = fields.map(|fields| format!("XADD s IDMPAUTO p * {fields}"));
+    run(client, &adds);
+    assert_eq!([info(client, "length"), info(client, "iids-duplicates")], [7, 1]);
+
+    let originals = redis.client().pipeline(&adds);
+    assert_eq!(restore(client, "s", &dump(&mut redis.client(), "s")).text(), "OK");
+    assert_eq!(client.pipeline(&adds), originals);
 }

@@ -32,17 +32,23 @@ impl<'a> Message<'a> {
     }
 }
 
-/// The same in whatever order the fields come.
+/// The same in whatever order the fields come. It is also Redis's, so that a message is still
+/// known after a migration.
 fn fingerprint<'a>(fields: impl Pairs<'a>) -> [u8; 16] {
-    let mut sum = 0_u128;
+    let (mut low_sum, mut high_sum, mut parity) = (0_u64, 0_u64, 0_u128);
     for (name, value) in fields {
         let mut hasher = Xxh3Default::new();
-        hasher.update(&(name.len() as u64).to_le_bytes());
         hasher.update(name);
+        hasher.update(&(name.len() as u64).to_le_bytes());
         hasher.update(value);
-        sum = sum.wrapping_add(hasher.digest128());
+        let hash = hasher.digest128();
+        low_sum = low_sum.wrapping_add(hash as u64);
+        high_sum = high_sum.wrapping_add((hash >> 64) as u64);
+        parity ^= hash;
     }
-    sum.to_le_bytes()
+    let low = low_sum ^ ((parity >> 64) as u64).rotate_left(1);
+    let high = high_sum ^ (parity as u64).rotate_left(1);
+    (u128::from(high) << 64 | u128::from(low)).to_le_bytes()
 }
 
 /// The settings apply until a stream is first asked to remember anything.
