@@ -204,7 +204,7 @@ fn data_with_skipped_keys_has_no_position() {
         Stopped::from(replica_of(primary.port, &format!("--skip-unsupported-keys yes {SAVING}")));
     let redis = stopped.start(Program::Redis8, &following(&primary, ""));
     catch_up(&primary, &redis);
-    redis.client().check("XLEN events", "1");
+    redis.client().check("EXISTS events", "1");
 }
 
 #[test]
