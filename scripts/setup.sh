@@ -24,13 +24,20 @@ need_packages() {
 }
 
 # Makes the virtual environment $tools/$1 with the requirements that follow.
+#
+# Without its pyvenv.cfg, an environment's pip would install into the system's Python. So two runs
+# must not make one at once, and no step follows one that has failed, even in a shell that goes on.
 need_venv() {
     local venv=$tools/$1
     shift
-    [[ -x $venv/bin/python && $(cat "$venv/installed" 2>/dev/null) == "$*" ]] && return
-    python3 -m venv --clear "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
-    echo "$*" >"$venv/installed"
+    mkdir -p "$tools"
+    (
+        flock 9 || exit
+        [[ -f $venv/pyvenv.cfg && -x $venv/bin/python && $(cat "$venv/installed" 2>/dev/null) == "$*" ]] && exit
+        python3 -m venv --clear "$venv" &&
+            "$venv/bin/pip" install --quiet --disable-pip-version-check --require-virtualenv "$@" &&
+            echo "$*" >"$venv/installed"
+    ) 9>"$venv.lock"
 }
 
 # Unpacks Redis 8.10 into $tools/redis8, and writes the script `redis-server` there that runs it.

@@ -24,6 +24,12 @@ fn redis_py_loads_a_million_members_and_draws() {
 }
 
 #[test]
+fn redis_pys_cache_serves_reads_until_they_are_stale() {
+    let server = start();
+    run(&server, python().args(["python/caching.py", &server.port.to_string()]));
+}
+
+#[test]
 fn redis_pys_lock_excludes_and_releases() {
     scripted_library("locks.py");
 }

@@ -12,7 +12,7 @@ use crate::config::KeyspaceEvents;
 use crate::store::databases::{Counts, Db, Duties};
 use crate::store::expiry::deadline::{Clock, Deadline};
 use crate::store::memory::lazy_free::dispose;
-use crate::store::value::{Typed, Value};
+use crate::store::value::{Kind, Typed, Value};
 
 /// The key holds another type than the command works on.
 #[derive(Clone, Copy, Debug)]
@@ -178,7 +178,7 @@ impl<'a> Place<'a> {
                 if !self.effects.notified.is_empty() {
                     self.notify_overwritten(position, &value);
                 }
-                discard(std::mem::replace(self.db.dictionary.value_mut(position), value));
+                discard(self.db.dictionary.replace(position, value));
                 self.db.dictionary.account(position, bytes_before);
                 position
             }
@@ -239,6 +239,9 @@ impl<'a> Place<'a> {
     pub fn edit<T: Typed>(mut self, position: usize) -> Result<Edit<'a, T>, WrongType> {
         T::of(self.db.dictionary.value(position)).ok_or(WrongType)?;
         let bytes_before = self.before_change(position);
+        if T::KIND == Kind::Stream {
+            self.db.dictionary.count_stream(position, false);
+        }
         let (changes, is_new, is_quiet) = (0, false, false);
         Ok(Edit {
             place: self,
@@ -347,6 +350,9 @@ impl<T: Typed> DerefMut for Edit<'_, T> {
 impl<T: Typed> Drop for Edit<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        if T::KIND == Kind::Stream {
+            self.place.db.dictionary.count_stream(self.position, true);
+        }
         if self.changes > 0 {
             self.place.effects.changes += self.changes as u64;
             if !self.is_quiet {

@@ -28,8 +28,6 @@ pub struct Dictionary {
     deadlines: KeyDeadlines,
     value_bytes: usize,
     streams: Census,
-    /// A value is out of that census while it changes.
-    is_changing: bool,
     pub(super) usage: Column<Stamp>,
     /// During a snapshot: the keys that it still needs, and the database that they were in.
     pub(in crate::store) unsaved: Option<(Unsaved, usize)>,
@@ -44,7 +42,6 @@ impl Default for Dictionary {
             deadlines: KeyDeadlines::default(),
             value_bytes: 0,
             streams: Census::default(),
-            is_changing: false,
             usage: Column::default(),
             unsaved: None,
         }
@@ -173,9 +170,11 @@ impl Dictionary {
 
     #[inline]
     fn push_value(&mut self, value: Value, stamp: Stamp) -> usize {
+        if let Value::Stream(stream) = &value {
+            self.streams.add(stream);
+        }
         self.values.push(Entry::Own(value));
         self.usage.push(stamp);
-        self.is_changing = true;
         self.account(self.len() - 1, 0);
         self.len() - 1
     }
@@ -185,16 +184,32 @@ impl Dictionary {
     pub(in crate::store) fn value_mut(&mut self, position: usize) -> &mut Value {
         self.unshare(position);
         match &mut self.values[position] {
-            Entry::Own(value) => {
-                if !std::mem::replace(&mut self.is_changing, true)
-                    && let Value::Stream(stream) = value
-                {
-                    self.streams.remove(stream);
-                }
-                value
-            }
+            Entry::Own(value) => value,
             Entry::Shared(_) => unreachable!("the value was taken back just above"),
         }
+    }
+
+    /// Takes a stream out of the census of revisions before it changes, or puts it back afterwards.
+    #[inline(always)]
+    pub(in crate::store) fn count_stream(&mut self, position: usize, is_in: bool) {
+        match self.values[position].value() {
+            Value::Stream(stream) if is_in => self.streams.add(stream),
+            Value::Stream(stream) => self.streams.remove(stream),
+            _ => {}
+        }
+    }
+
+    /// Gives a key another value, and returns the old one. Follow with [`account`](Self::account).
+    #[inline(always)]
+    pub(in crate::store) fn replace(&mut self, position: usize, value: Value) -> Value {
+        if let Value::Stream(stream) = &value {
+            self.streams.add(stream);
+        }
+        let old = std::mem::replace(self.value_mut(position), value);
+        if let Value::Stream(stream) = &old {
+            self.streams.remove(stream);
+        }
+        old
     }
 
     /// Takes note of a value that has changed, and took `bytes_before` until then.
@@ -203,11 +218,6 @@ impl Dictionary {
         let value = self.values[position].value();
         let bytes = value.heap_bytes();
         self.value_bytes = self.value_bytes + bytes - bytes_before;
-        if std::mem::take(&mut self.is_changing)
-            && let Value::Stream(stream) = value
-        {
-            self.streams.add(stream);
-        }
         if value.has_deadlines()
             || self.deadlines.hashes() > 0 && self.deadlines.of_first_field(position).is_some()
         {
