@@ -44,6 +44,7 @@ const SETS: Family = Family {
         "SADD k mid", "SADD k new", "SREM k new", "SREM k last", "SREM k mid", "SPOP k", "SPOP k 0",
         "SPOP k 2", "SMOVE all k mid", "SMOVE k k mid", "SMOVE k other mid", "SMOVE other k new",
         "SUNIONSTORE k k all", "SINTERSTORE k k all", "SDIFFSTORE k k other",
+        "SORT k ALPHA STORE other",
     ],
 };
 
@@ -74,6 +75,7 @@ const SORTED_SETS: Family = Family {
         "ZADD k 0 first", "ZADD k NX 5 mid", "ZADD k XX 5 new", "ZADD k GT -1 mid", "ZADD k -1 last",
         "ZADD k -1 new", "ZADD k inf new", "ZINCRBY k 0 mid", "ZINCRBY k 9999 mid", "ZREM k new",
         "ZREM k mid", "ZPOPMIN k 0", "ZPOPMIN k 2", "ZPOPMAX k", "BZPOPMIN k 1", "BZPOPMAX k 1",
+        "SORT k BY none DESC LIMIT 1 200 STORE other",
         "ZMPOP 1 k MAX COUNT 2", "BZMPOP 1 1 k MIN", "ZREMRANGEBYRANK k 1 0", "ZREMRANGEBYRANK k 1 30",
         "ZREMRANGEBYSCORE k -inf 3", "ZREMRANGEBYLEX k + -", "ZRANGESTORE k k 0 -1",
         "ZUNIONSTORE k 2 k all", "ZINTERSTORE k 2 k all", "ZDIFFSTORE k 2 k other",
@@ -91,7 +93,7 @@ const LISTS: Family = Family {
         "LINSERT k BEFORE mid new", "LINSERT k AFTER last new", "LSET k -1 last", "LSET k -1 x",
         "LREM k 0 new", "LREM k -1 mid", "LTRIM k 0 -1", "LTRIM k 1 -2", "LPOP k 0", "RPOP k 2",
         "BLPOP k 1", "BRPOP k 1", "LMPOP 1 k RIGHT COUNT 2", "BLMPOP 1 1 k LEFT", "RPOPLPUSH k k",
-        "BRPOPLPUSH k other 1", "LMOVE k k LEFT LEFT", "BLMOVE k k LEFT RIGHT 1",
+        "BRPOPLPUSH k other 1", "LMOVE k k LEFT LEFT", "BLMOVE k k LEFT RIGHT 1", "SORT k ALPHA DESC STORE k",
     ],
 };
 

@@ -49,7 +49,7 @@ fn heed(observers: Observers, effects: &mut Effects) {
 }
 
 impl<'a> Context<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(
         keys: Keyspace<'a>,
         sampler: &'a mut Sampler,

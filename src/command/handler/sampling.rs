@@ -5,8 +5,7 @@ use crate::command::budget::{BULK_FRAMING, ReplyLimit};
 use crate::command::{Args, Error, Parse};
 use crate::resp::Reply;
 use crate::sample::{Draw, Sampler};
-use crate::store::table::Element;
-use crate::store::{Fields, Live, Record, Table};
+use crate::store::{Fields, Live, Table};
 
 impl Parse for Draw {
     #[inline]
@@ -113,6 +112,10 @@ pub fn listed<const PAIRS: bool>(
 /// Replies with one member of `source`, or with null if that is missing.
 #[inline(always)]
 pub fn one(sampler: &mut Sampler, source: Option<Source>, reply: &mut Reply) {
-    let drawn = source.map(|Source(table, live)| table.get(live.nth(sampler.one(live.len()))));
-    Element::write_optional(drawn.map(Record::key_element), reply);
+    match source {
+        Some(Source(table, live)) => {
+            table.get(live.nth(sampler.one(live.len()))).key_element().write(reply)
+        }
+        None => reply.null(),
+    }
 }

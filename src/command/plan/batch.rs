@@ -104,7 +104,7 @@ impl Batch {
         let (limits, table, mut finder) = (session.limits(), &*COMMANDS, Finder::default());
         let is_plain = session.is_plain();
         // `PING` has another reply then, which takes the session to know.
-        self.plan.needs_session = session.is_subscribed_in_resp2();
+        self.plan.needs_session = !is_plain && session.is_subscribed_in_resp2();
         loop {
             let number = *next + self.plan.calls.len();
             match self.input.has(number, limits) {

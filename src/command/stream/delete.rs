@@ -48,6 +48,10 @@ struct Removals {
 }
 
 impl Removals {
+    fn len(&self) -> usize {
+        self.acknowledged.len() + self.deleted.len()
+    }
+
     /// Deletes an entry if `references` allow that, and says what has become of it.
     fn delete(&mut self, stream: &mut Stream, id: StreamId, references: References) -> i64 {
         match references {
@@ -75,9 +79,14 @@ fn remove_each(
     let (ids, mut removals) = (ids::parse_all(ids)?, Removals::default());
     let mut stream = cx.keys.edit_or_create::<Stream>(key)?;
     reply.array(ids.len());
-    ids.into_iter().for_each(|id| reply.integer(remove(&mut removals, &mut stream, id)));
+    let mut changed = 0;
+    for id in ids {
+        let before = removals.len();
+        reply.integer(remove(&mut removals, &mut stream, id));
+        changed += usize::from(removals.len() > before);
+    }
     let Removals { mut acknowledged, deleted } = removals;
-    stream.changed(acknowledged.len() + deleted.len());
+    stream.changed(changed);
     if deleted.is_empty() {
         stream.keep_quiet();
     } else {

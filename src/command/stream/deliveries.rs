@@ -15,6 +15,8 @@ pub struct Deliveries<'a> {
     pub now: Millis,
     /// The time that the entries get as that of their delivery.
     pub delivered_at: Millis,
+    /// How many changes its work counts as toward a snapshot, if not one for each entry.
+    pub counts_as: Option<usize>,
     changes: Changes,
 }
 
@@ -61,17 +63,28 @@ pub fn as_consumer<R>(
     let mut group = groups.edit(name).ok_or_else(missing)?;
     let (before, (consumer, is_new)) = (group.last_delivered, group.see(consumer, now));
     let changes = Changes::default();
-    let mut deliveries =
-        Deliveries { group: &mut group, consumer, now, delivered_at: now, changes };
+    let mut deliveries = Deliveries {
+        group: &mut group,
+        consumer,
+        now,
+        delivered_at: now,
+        counts_as: None,
+        changes,
+    };
     let outcome = work(log, &mut deliveries);
-    let Deliveries { consumer, delivered_at, changes: Changes { assigned, dropped }, .. } =
-        deliveries;
+    let Deliveries {
+        consumer,
+        delivered_at,
+        counts_as,
+        changes: Changes { assigned, dropped },
+        ..
+    } = deliveries;
     let moved_to =
         (group.last_delivered != before).then_some((group.last_delivered, group.entries_read));
     drop(group);
 
-    let others = usize::from(is_new) + usize::from(moved_to.is_some());
-    stream.changed(assigned.len() + dropped.len() + others);
+    let each = assigned.len() + dropped.len() + usize::from(moved_to.is_some());
+    stream.changed(usize::from(is_new) + counts_as.unwrap_or(each));
     stream.keep_quiet();
     if is_new {
         stream.notify("xgroup-createconsumer");

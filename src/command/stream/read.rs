@@ -172,6 +172,7 @@ pub fn xreadgroup(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(),
                 return;
             }
             output.open_stream(key);
+            work.counts_as = Some(cursor.is_none().into());
             match cursor {
                 Some(cursor) => deliver_again(log, work, cursor, &mut output),
                 None => deliver(log, work, &options, &mut output),

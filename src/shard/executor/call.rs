@@ -31,9 +31,11 @@ impl Context<'_> {
                 && !next.is_repeat
         };
         let is_small = command.touches != Touch::Unknown;
-        let recurrences =
-            |most| if is_small { next.take(most).take_while(recurs).count() } else { 0 };
-        if self.meter.is_in_run(command.id, recurrences) {
+        if self.meter.is_in_run(
+            command.id,
+            #[inline(always)]
+            |most| if is_small { next.take(most).take_while(recurs).count() } else { 0 },
+        ) {
             let slow = self.meter.called_in_run(request.len() > 4 || reply.len() - start > 512);
             self.meter.log_if_slow(command, request, slow);
         } else {

@@ -74,7 +74,9 @@ impl<'a> Place<'a> {
     /// As [`locate`](Self::locate), and counts as a use of the key.
     #[inline(always)]
     pub fn find(&mut self, key: &[u8]) -> Option<usize> {
-        self.locate(key).inspect(|&position| self.note_use(key, position))
+        let position = self.locate(key)?;
+        self.note_use(key, position);
+        Some(position)
     }
 
     /// A command that looks at one argument several times uses that key once.
@@ -93,10 +95,17 @@ impl<'a> Place<'a> {
     }
 
     /// Tells the key's observers that it changes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn touch(&mut self, position: usize) {
+        if !self.db.observers.is_empty() || self.effects.invalidates {
+            self.tell_observers(position);
+        }
+    }
+
+    #[inline(never)]
+    fn tell_observers(&mut self, position: usize) {
         let Db { dictionary, observers } = &mut *self.db;
-        if !observers.is_empty() && observers.touch(dictionary.key(position)) {
+        if observers.touch(dictionary.key(position)) {
             let key = dictionary.key(position).into();
             self.effects.events.push_back(Event::Ready { db: self.number, key });
         }
@@ -121,12 +130,18 @@ impl<'a> Place<'a> {
     #[inline(always)]
     pub(super) fn notify(&mut self, class: KeyspaceEvents, event: &str, position: usize) {
         if self.effects.notified.intersects(class) {
-            self.effects.notify(self.number, class, event, self.db.dictionary.key(position));
+            self.publish(class, event, position);
         }
     }
 
+    #[cold]
+    #[inline(never)]
+    fn publish(&mut self, class: KeyspaceEvents, event: &str, position: usize) {
+        self.effects.notify(self.number, class, event, self.db.dictionary.key(position));
+    }
+
     /// Call before a value changes in place, and pass the result to `after_change`.
-    #[inline]
+    #[inline(always)]
     pub fn before_change(&mut self, position: usize) -> usize {
         if let Some(capture) = &mut self.duties.capture {
             capture.save_if_unsaved(&mut self.db.dictionary, position);
@@ -142,11 +157,16 @@ impl<'a> Place<'a> {
     pub fn after_change(&mut self, position: usize, bytes_before: usize, is_new: bool) {
         self.db.dictionary.account(position, bytes_before);
         if self.db.dictionary.value(position).elements() == 0 {
-            if !is_new {
-                self.notify(KeyspaceEvents::GENERIC, "del", position);
-            }
-            discard(self.db.dictionary.swap_remove(position));
+            self.remove_emptied(position, is_new);
         }
+    }
+
+    #[inline(never)]
+    fn remove_emptied(&mut self, position: usize, is_new: bool) {
+        if !is_new {
+            self.notify(KeyspaceEvents::GENERIC, "del", position);
+        }
+        discard(self.db.dictionary.swap_remove(position));
     }
 
     /// Adds a key that is absent, and returns its position.
@@ -235,7 +255,7 @@ impl<'a> Place<'a> {
         keys
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn edit<T: Typed>(mut self, position: usize) -> Result<Edit<'a, T>, WrongType> {
         T::of(self.db.dictionary.value(position)).ok_or(WrongType)?;
         let bytes_before = self.before_change(position);

@@ -180,7 +180,7 @@ impl Dictionary {
     }
 
     /// Follow with [`account`](Self::account).
-    #[inline]
+    #[inline(always)]
     pub(in crate::store) fn value_mut(&mut self, position: usize) -> &mut Value {
         self.unshare(position);
         match &mut self.values[position] {

@@ -200,7 +200,8 @@ impl<'a> Keyspace<'a> {
     #[inline]
     pub fn edit<T: Typed>(&mut self, key: &[u8]) -> Result<Option<Edit<'_, T>>, WrongType> {
         let mut place = self.place_of(key);
-        place.find(key).map(|position| place.edit(position)).transpose()
+        let Some(position) = place.find(key) else { return Ok(None) };
+        place.edit(position).map(Some)
     }
 
     /// Opens a value for change, starting from an empty one if the key is missing. An empty string

@@ -70,6 +70,8 @@ const WORKLOADS: &[(&str, &str)] = &[
     ("pfadd", "PFADD, pipelined"),
     ("geosearch", "The 10 nearest of 100,000 places, pipelined"),
     ("xadd", "XADD to a capped stream, pipelined"),
+    ("notify-expired", "SET while expiries are notified"),
+    ("notify-all", "SET while all events are notified"),
     ("multi-draw-hget", "Transaction of a draw and an HGET"),
     ("multi-set10", "Transaction of 10 SETs"),
     ("multi-draw16", "Transaction of 16 draws of 10"),

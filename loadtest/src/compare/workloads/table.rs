@@ -150,6 +150,9 @@ pub static WORKLOADS: &[Workload] = &[
     speed("types", "geosearch", PLACES,   4,  NEAREST_10),
     speed("types", "xadd",      NEW_KEYS, 16, &["XADD {key} MAXLEN ~ 1000 * field {member} => $"]),
 
+    speed("notify", "notify-expired", STRINGS, 16, SET).server_args("--notify-keyspace-events Ex"),
+    speed("notify", "notify-all",     STRINGS, 16, SET).server_args("--notify-keyspace-events KEA"),
+
     speed("cross-shard", "multi-draw-hget", SETS.with_hashes(), 1,  DRAW_AND_LOOK_UP).default_goal(0.95),
     speed("cross-shard", "multi-set10",     STRINGS,            1,  TEN_SETS).default_goal(1.2),
     speed("cross-shard", "multi-draw16",    SETS,               1,  SIXTEEN_DRAWS).default_goal(4.0),
