@@ -164,8 +164,8 @@ impl Sampler {
     }
 
     #[inline(always)]
-    fn show<T>(&mut self, visit: impl FnOnce(&[usize]) -> T) -> T {
-        let visited = visit(&self.positions);
+    fn show<T>(&mut self, visit: &mut impl FnMut(&[usize]) -> T) -> T {
+        let visited = (*visit)(&self.positions);
         if self.positions.capacity() > KEPT_SCRATCH {
             self.positions = Vec::new();
             self.hashed = Hashed::default();

@@ -138,3 +138,40 @@ fn the_largest_client_that_is_not_exempt_is_evicted() {
     small.check("EXEC", "[OK]");
     assert_eq!(small.info("evicted_clients"), "1");
 }
+
+#[test]
+fn the_command_of_a_client_that_hangs_up_during_a_pause_never_runs() {
+    let server = Server::start(&[]);
+    let (mut operator, mut popper) = (server.client(), server.client());
+    operator.pipeline(["RPUSH queue job", "CLIENT PAUSE 60000 WRITE"]);
+    popper.send("BLPOP queue 0");
+    await_blocked(&mut operator, 1);
+    drop(popper);
+    eventually("its place is free", || operator.info("connected_clients") == "1");
+    operator.check("CLIENT UNPAUSE", "OK");
+    operator.check("LPOP queue", r#""job""#);
+}
+
+#[test]
+fn a_blocked_read_that_tries_again_is_held_to_the_rules_of_that_time() {
+    let server = Server::start(&["--user", "reader on nopass ~* +@all"]);
+    let (mut operator, mut reader) = (server.client(), server.client());
+    operator.pipeline([
+        "XADD s 1-1 secret 1",
+        "XGROUP CREATE s g 0",
+        "XREADGROUP GROUP g first STREAMS s >",
+    ]);
+    reader.check("AUTH reader x", "OK");
+    reader.send("XREADGROUP GROUP g second BLOCK 0 CLAIM 60000 STREAMS s >");
+    await_blocked(&mut operator, 1);
+    // The claim brings the reader's next try forward, and its rules change before that.
+    operator.pipeline([
+        "MULTI",
+        "XCLAIM s g first 0 1-1 IDLE 59000",
+        "XADD s 2-1 f v",
+        "XDEL s 2-1",
+        "EXEC",
+        "ACL SETUSER reader resetkeys",
+    ]);
+    expect(&mut reader, "-NOPERM No permissions to access a key");
+}

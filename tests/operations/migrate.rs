@@ -15,7 +15,7 @@ fn keys_of_all_shards_move_there_and_back_with_their_deadlines() {
         here.pipeline(["SET a 1 EX 1000", "SADD b x", "RPUSH c y", "SET d stays"]);
         there.pipeline(["AUTH secret", "SELECT 2"]);
         let migrate = format!("MIGRATE 127.0.0.1 {}", target.port);
-        here.check(&format!("{migrate}  2 5000 AUTH secret KEYS a b c missing"), "OK");
+        here.check(&format!("{migrate}  2 5000 AUTH secret KEYS a b c a missing"), "OK");
         here.check(&format!("{migrate} d 2 5000 COPY AUTH2 default secret"), "OK");
         there.check("EXISTS a b c d", "4");
         assert!((900..=1000).contains(&there.call("TTL a").integer()));

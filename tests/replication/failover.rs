@@ -83,9 +83,12 @@ fn a_failover_to_a_silent_replica_times_out_or_is_aborted() {
 
     operator.check(&format!("FAILOVER TO 127.0.0.1 {} FORCE TIMEOUT 10", replica.port), "OK");
     await_info(&primary, "master_failover_state", "failover-in-progress");
+    writer.check("CLIENT CAPA redirect", "OK");
+    writer.send("INCR n");
+    await_info(&primary, "blocked_clients", "1");
     drop(replica);
-    await_info(&primary, "master_failover_state", "no-failover");
-    writer.check("INCR n", "4");
+    assert_eq!(writer.read().integer(), 4);
+    assert_eq!(operator.info("master_failover_state"), "no-failover");
 }
 
 #[test]

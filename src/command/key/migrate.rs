@@ -7,6 +7,8 @@ use std::ops::Range;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use ahash::AHashSet;
+
 use super::object::payload_of;
 use crate::command::prelude::*;
 use crate::resp::Request;
@@ -110,6 +112,9 @@ fn migrate(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
 
     let (mut opening, mut restores, clock) =
         (Commands::default(), Commands::default(), cx.keys.clock);
+    // Each payload is a copy, so a key that is named again must not make another.
+    let mut named = AHashSet::new();
+    keys.retain(|&key| named.insert(key));
     keys.retain(|&key| {
         let Some(payload) = cx.keys.get(key).map(|value| payload_of(value, clock)) else {
             return false;

@@ -104,7 +104,13 @@ impl Session {
             self.client.last_command.store(command.id, Ordering::Relaxed);
             check_permissions(self, command, request, context)?;
         }
-        let barriers = self.instance.barriers() - Barriers::OBSERVED;
+        let mut barriers = self.instance.barriers() - Barriers::OBSERVED;
+        // The role is open until a failover has ended, and writes wait for that.
+        if barriers.contains(Barriers::WRITES_PAUSED)
+            && self.instance.replication.failover.lock().is_some()
+        {
+            barriers -= Barriers::REPLICA | Barriers::PRIMARY_DOWN;
+        }
         if !barriers.is_empty() || self.out_of_memory {
             self.check_barriers(barriers, command)?;
         }
@@ -141,6 +147,7 @@ impl Session {
         let stale = self.is_stale(barriers);
         for command in self.commands_run_by(command) {
             if self.modes.contains(Modes::REDIRECTS)
+                && barriers.contains(Barriers::REPLICA)
                 && let Some((host, port)) = &self.config.replicaof
                 && (command.has(Flags::WRITE)
                     || command.has(Flags::READONLY | Flags::SCRIPT)

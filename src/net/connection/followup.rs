@@ -40,25 +40,36 @@ impl Connection {
         }
     }
 
-    /// Waits for the end of a pause.
+    /// Waits for the end of a pause. What a client has sent that hangs up meanwhile never runs.
     pub async fn sit_out(&mut self, barrier: Barriers) -> io::Result<Pause> {
         self.release_replies().await;
         let instance = self.session.instance.clone();
-        let is_finishing =
-            |connection: &Self| connection.session.client.signals().contains(Signals::FINISH);
-        let is_over = self.attend(instance.unpaused(barrier), is_finishing).await?.is_some();
+        let is_over = self
+            .attend(instance.unpaused(barrier), |connection| connection.wire.ended)
+            .await?
+            .is_some();
         Ok(if is_over { Pause::Tired } else { Pause::Closing })
     }
 
     /// Runs a command again that has blocked before.
     async fn run_again(&mut self) -> io::Result<Pause> {
         self.wire.buffers().batch_mut().is_announced = true;
-        while self.run_batch().await == 0 {
+        loop {
+            // The user's rules may have changed meanwhile, or the state of the server.
+            self.session.refresh();
+            let (batch, output) = self.wire.buffers().both_mut();
+            if let Err(refusal) = self.session.admit(batch.request(&batch.plan.calls[0])) {
+                self.session.blocked_nanos = None;
+                self.session.refuse(refusal, self.worker.id, output);
+                return Ok(Pause::Tired);
+            }
+            if self.run_batch().await > 0 {
+                return Ok(Pause::Tired);
+            }
             if self.sit_out(Barriers::WRITES_PAUSED).await? == Pause::Closing {
                 return Ok(Pause::Closing);
             }
         }
-        Ok(Pause::Tired)
     }
 
     fn answer(&mut self, mut reply: Reply) {
