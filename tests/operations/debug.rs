@@ -87,13 +87,14 @@ fn a_sleep_holds_other_clients_back() {
     let server = Server::start(&ENABLED);
     let (mut sleeper, mut other, started) = (server.client(), server.client(), Instant::now());
     sleeper.send("DEBUG SLEEP 0.5");
-    loop {
-        let blocked = other.info("blocked_clients");
-        if started.elapsed() >= Duration::from_millis(500) {
-            break;
-        }
-        assert_eq!(blocked, "0", "a reply has shown the sleeper");
+    let mut sightings = 0;
+    while let blocked = other.info("blocked_clients")
+        && started.elapsed() < Duration::from_millis(500)
+    {
+        sightings += usize::from(blocked != "0");
     }
+    // One request may have been under way as the sleep began.
+    assert!(sightings <= 1, "{sightings} replies have shown the sleeper");
     assert_eq!(sleeper.read().text(), "OK");
 }
 

@@ -1,5 +1,7 @@
 //! `SORT`, whose patterns name the other families' keys.
 
+use rand::RngExt;
+
 use super::Family;
 use crate::request::Request;
 use crate::words::{self, pick};
@@ -15,11 +17,9 @@ pub const FAMILY: Family = Family {
     keys: &["n1", "{t}n"],
     word: |class, spread, rng| match class {
         "numbers" => Some(pick(FAMILY.keys, rng)),
-        "digit" => Some(words::of(
-            *rand::seq::IndexedRandom::choose(&["count", "count", "count", "score"][..], rng)?,
-            spread,
-            rng,
-        )),
+        "digit" => {
+            Some(words::of(if rng.random_ratio(1, 4) { "score" } else { "count" }, spread, rng))
+        }
         "weight" => Some(pick(&["wm0", "wm1", "w1", "w2"], rng)),
         "lookup" => Some(pick(
             &["w*", "w*", "v*", "h*->m1", "h*->", "*", "{t}h*->m0", "none", "l*", "#"],
