@@ -62,6 +62,7 @@ const HASHES: Family = Family {
         "HEXPIREAT k 4000000000 FIELDS 1 last", "HPEXPIREAT k 4000000000000 FIELDS 2 first new",
         "HGETDEL k FIELDS 2 mid new", "HGETEX k PERSIST FIELDS 1 mid", "HGETEX k EXAT 1 FIELDS 1 mid",
         "HSETEX k FNX FIELDS 1 mid 2", "HSETEX k EXAT 4000000000 FIELDS 1 new 2",
+        "HIMPORT PREPARE pair mid new", "HIMPORT SET k pair 2 3",
     ],
 };
 
@@ -94,6 +95,7 @@ const LISTS: Family = Family {
         "LREM k 0 new", "LREM k -1 mid", "LTRIM k 0 -1", "LTRIM k 1 -2", "LPOP k 0", "RPOP k 2",
         "BLPOP k 1", "BRPOP k 1", "LMPOP 1 k RIGHT COUNT 2", "BLMPOP 1 1 k LEFT", "RPOPLPUSH k k",
         "BRPOPLPUSH k other 1", "LMOVE k k LEFT LEFT", "BLMOVE k k LEFT RIGHT 1", "SORT k ALPHA DESC STORE k",
+        "LMOVEM k k LEFT RIGHT COUNT 3 BULK", "BLMOVEM k other RIGHT LEFT 1 COUNT 200 OBO",
     ],
 };
 
@@ -165,7 +167,8 @@ fn lists_agree_on_every_boundary() {
 fn every_write_to_a_collection_is_tried_on_the_boundaries() {
     let server = Server::start(&[]);
     let names = |category: &str| -> BTreeSet<_> {
-        server.client().call(&format!("ACL CAT {category}")).texts().into_iter().collect()
+        let names = server.client().call(&format!("ACL CAT {category}")).texts();
+        names.iter().map(|name| name.split('|').next().unwrap().to_owned()).collect()
     };
     for family in [SETS, HASHES, SORTED_SETS, LISTS] {
         let tried = family.writes.iter().map(|line| crate::grammar::name(line).to_lowercase());

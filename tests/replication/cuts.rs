@@ -49,8 +49,9 @@ fn cut_at_random(primary: &Server) {
         for left in (0..20).rev() {
             eventually("the replica reconnects", || relay.faults_left() <= left);
         }
-        catch_up(primary, &replica);
     });
+    // An unoptimised replica is slower than the load, so it catches up only once that has ended.
+    catch_up(primary, &replica);
     assert_equal(primary, &replica);
     assert_equal(primary, &last);
 }

@@ -3,9 +3,10 @@
 use std::ops::Deref;
 
 use super::absent;
+use super::flags::Flags;
 use super::keys::{Access, Keys};
 use super::names::{Names, Packed, pack};
-use super::spec::{Command, CommandTable, Family, Flags, Handler, Role, Touch};
+use super::spec::{Command, CommandTable, Family, Handler, Role, Touch};
 use crate::acl::Category;
 use crate::command::Error;
 use crate::command::handler::error::quotable;

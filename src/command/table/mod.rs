@@ -1,14 +1,16 @@
 //! The command table, and finding a request's command in it.
 
 pub mod absent;
+mod flags;
 mod keys;
 mod lookup;
 mod names;
 mod spec;
 
+pub use self::flags::Flags;
 pub use self::keys::{Access, Keys};
 pub use self::lookup::Finder;
 pub use self::spec::{
-    Command, CommandTable, DataHandler, Family, Flags, Handler, Merge, Naming, Role,
-    SessionHandler, TableHandler, Touch,
+    Command, CommandTable, DataHandler, Family, Handler, Merge, Naming, Role, SessionHandler,
+    TableHandler, Touch,
 };

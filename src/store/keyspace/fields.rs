@@ -1,7 +1,8 @@
 //! Hashes, which may still hold fields that have expired. A read hides those, and a change purges
 //! the ones that it concerns.
 
-use super::change::{Edit, WrongType};
+use super::change::WrongType;
+use super::edit::Edit;
 use super::view::Keyspace;
 use crate::store::table::Fields;
 use crate::store::value::Hash;

@@ -2,6 +2,7 @@
 
 pub(super) mod change;
 pub(super) mod dictionary;
+pub(super) mod edit;
 pub(super) mod effects;
 pub(super) mod entry;
 mod eviction;

@@ -7,8 +7,9 @@
 
 use std::sync::Arc;
 
-use super::change::{Edit, Expiry, Place, WrongType, discard};
+use super::change::{Expiry, Place, WrongType, discard};
 use super::dictionary::Dictionary;
+use super::edit::Edit;
 use super::effects::Effects;
 use super::heat::HotKey;
 use super::observers::{Waiter, Watch};
