@@ -113,7 +113,7 @@ impl Sampler {
     }
 
     /// Passes the drawn positions to `visit`, in order and perhaps in blocks, until it fails. O(count).
-    #[inline]
+    #[inline(always)]
     pub fn draw<E>(
         &mut self,
         draw: Draw,
@@ -164,8 +164,8 @@ impl Sampler {
     }
 
     #[inline(always)]
-    fn show<T>(&mut self, visit: &mut impl FnMut(&[usize]) -> T) -> T {
-        let visited = (*visit)(&self.positions);
+    fn show<T>(&mut self, visit: impl FnOnce(&[usize]) -> T) -> T {
+        let visited = visit(&self.positions);
         if self.positions.capacity() > KEPT_SCRATCH {
             self.positions = Vec::new();
             self.hashed = Hashed::default();

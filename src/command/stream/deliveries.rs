@@ -83,7 +83,7 @@ pub fn as_consumer<R>(
         (group.last_delivered != before).then_some((group.last_delivered, group.entries_read));
     drop(group);
 
-    let each = assigned.len() + dropped.len() + usize::from(moved_to.is_some());
+    let each = (assigned.len() + dropped.len()).max(moved_to.is_some().into());
     stream.changed(usize::from(is_new) + counts_as.unwrap_or(each));
     stream.keep_quiet();
     if is_new {
