@@ -98,10 +98,17 @@ impl Effects {
         payload: &[&[u8]],
     ) {
         if self.notified.contains(switch) {
-            let mut channel = format!("__{prefix}@{db}__:").into_bytes();
-            name.iter().for_each(|part| channel.extend_from_slice(part));
-            let (channel, payload) = (channel.into(), payload.concat().into());
+            let mut digits = itoa::Buffer::new();
+            let head = [b"__", prefix.as_bytes(), b"@", digits.format(db).as_bytes(), b"__:"];
+            let (channel, payload) = (joined(head.iter().chain(name)), joined(payload.iter()));
             self.events.push_back(Event::Published(Message { channel, payload, sharded: false }));
         }
     }
+}
+
+/// In one allocation.
+fn joined<'a>(parts: impl Iterator<Item = &'a &'a [u8]> + Clone) -> Box<[u8]> {
+    let mut all = Vec::with_capacity(parts.clone().map(|part| part.len()).sum());
+    parts.for_each(|part| all.extend_from_slice(part));
+    all.into()
 }
