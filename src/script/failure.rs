@@ -2,6 +2,7 @@
 
 use super::convert::{COUNTED, trim_line_ends};
 use super::lua::{Kind, Position, Raise, Stack};
+use crate::text::before_nul;
 
 pub const KILLED: &str = "ERR Script killed by user with SCRIPT KILL...";
 
@@ -41,14 +42,14 @@ impl Failure {
         if kind == Kind::Table {
             stack.push_field(at, COUNTED)?;
             stack.push_field(at, "err")?;
-            let text = stack.text(at + 2).map_or(&b"ERR unknown error"[..], Stack::before_nul);
+            let text = stack.text(at + 2).map_or(&b"ERR unknown error"[..], before_nul);
             return Ok(Self {
                 text: trim_line_ends(text).into(),
                 is_counted: stack.is_true(at + 1),
             });
         }
         let text = match (stack.text(at), kind) {
-            (Some(text), _) => Stack::before_nul(text),
+            (Some(text), _) => before_nul(text),
             (None, Kind::Boolean) => if is_true { "true" } else { "false" }.as_bytes(),
             (None, kind) => kind.name().as_bytes(),
         };

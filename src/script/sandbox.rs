@@ -7,6 +7,7 @@ use std::ffi::CString;
 
 use super::libraries::{bit, cjson, cmsgpack, loops, patterns, random, structs};
 use super::lua::{Guard, Kind, Raise, Stack};
+use crate::text::before_nul;
 
 const READ_ONLY: &str = "Attempt to modify a readonly table";
 /// These reach files or the terminal, or other functions' globals. `newproxy` gives finalizers,
@@ -125,7 +126,7 @@ pub(super) fn make_strict(stack: &mut Stack, table: usize) -> Result<(), Raise> 
     stack.push_library(&[("__index", |stack| match stack.argument_text(2) {
         Some(name) => {
             let before = b"Script attempted to access nonexistent global variable '";
-            Err([before, Stack::before_nul(name), b"'"].concat().into())
+            Err([before, before_nul(name), b"'"].concat().into())
         }
         None => Err("Second argument to luaProtectedTableError must be a string or number".into()),
     })])?;
@@ -222,7 +223,7 @@ fn load(stack: &mut Stack) -> Result<usize, Raise> {
 /// The second argument, if any, names the chunk.
 fn compile(stack: &mut Stack, source: &[u8], name: &[u8]) -> Result<usize, Raise> {
     let name = if stack.is_missing(2) { name } else { stack.string_argument(2)? };
-    let name = CString::new(Stack::before_nul(name)).unwrap_or_default();
+    let name = CString::new(before_nul(name)).unwrap_or_default();
     let loaded = stack.load(source, &name);
     as_results(stack, loaded)
 }

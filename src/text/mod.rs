@@ -10,3 +10,8 @@ pub mod words;
 
 #[cfg(test)]
 mod tests;
+
+/// What C sees of a string: all before its first NUL.
+pub fn before_nul(text: &[u8]) -> &[u8] {
+    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
+}

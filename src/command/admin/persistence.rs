@@ -245,9 +245,7 @@ fn restore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
         };
 
     if deadline.is_some_and(|deadline| cx.keys.clock.has_passed(deadline)) {
-        if cx.delete_key(key) {
-            cx.keys.record(&[b"DEL"], [key]);
-        }
+        cx.delete_and_record(key);
     } else {
         // The payload may be in a later format than a replica reads, so the record has our own.
         let recorded = cx.keys.effects.is_recording().then(|| {

@@ -125,10 +125,7 @@ pub fn bitop(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), 
     let result = operator.apply(first, others);
     reply.count(result.len());
     if result.is_empty() {
-        if cx.keys.delete(destination) {
-            cx.keys.notify(KeyspaceEvents::GENERIC, "del", destination);
-            cx.keys.record(&[b"DEL"], [destination]);
-        }
+        cx.delete_and_record(destination);
         return Ok(());
     }
     let result = Str::from_vec(result);

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::point::{MAX_LATITUDE, MAX_LONGITUDE, Point};
+use crate::store::SortedSet;
 
 /// The level of a score, whose 52 bits a double holds exactly.
 pub const FINEST: u32 = 26;
@@ -82,6 +83,10 @@ impl Cell {
         let Bounds { west, east, south, north } = self.bounds();
         Point { longitude: (west + east) / 2.0, latitude: (south + north) / 2.0 }.on_map()
     }
+}
+
+pub fn locate(set: &SortedSet, member: &[u8]) -> Option<Point> {
+    set.score(member).map(|score| Cell::with_score(score).centre())
 }
 
 /// The geohash that others use, whose map reaches the poles. Its eleventh letter is always `0`.

@@ -9,7 +9,7 @@ mod sort;
 
 use smallvec::SmallVec;
 
-use self::cell::Cell;
+use self::cell::{Cell, locate};
 use self::point::{Point, Unit};
 use self::query::Form;
 use self::search::search;
@@ -158,10 +158,6 @@ fn describe(
     reply.array(args.len());
     args.iter().for_each(|member| write(set.and_then(|set| locate(set, member)), reply));
     Ok(())
-}
-
-fn locate(set: &SortedSet, member: &[u8]) -> Option<Point> {
-    set.score(member).map(|score| Cell::with_score(score).centre())
 }
 
 fn write_hash(point: Option<Point>, reply: &mut Reply) {

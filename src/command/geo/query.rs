@@ -1,6 +1,6 @@
 //! The arguments of the six commands that search.
 
-use super::cell::Cell;
+use super::cell;
 use super::point::{Point, Unit};
 use super::shape::{Area, Shape};
 use crate::command::prelude::*;
@@ -150,9 +150,8 @@ impl<'a, 's> Parser<'a, 's> {
 
     fn locate(&self, member: &[u8]) -> Result<Option<Point>, Error> {
         let Some(set) = self.source else { return Ok(None) };
-        let score = set.score(member);
-        let score = score.ok_or(Error::new("ERR could not decode requested zset member"))?;
-        Ok(Some(Cell::with_score(score).centre()))
+        let unknown = Error::new("ERR could not decode requested zset member");
+        cell::locate(set, member).map(Some).ok_or(unknown)
     }
 
     fn check(&self) -> Result<(), Error> {

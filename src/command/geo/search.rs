@@ -10,8 +10,6 @@ use super::query::{Form, Options, Order, Parser};
 use super::shape::{Area, Shape};
 use super::sort::sort_first;
 use crate::command::prelude::*;
-use crate::resp::OwnedRequest;
-use crate::resp::number::Double;
 use crate::store::sorted_set::score_of;
 use crate::store::{Expiry, SortedSet};
 
@@ -118,32 +116,15 @@ fn write_place(set: &SortedSet, place: &Found, unit: Unit, options: &Options, re
 fn store(form: Form, cx: &mut Context, destination: &[u8], result: SortedSet, reply: &mut Reply) {
     reply.count(result.len());
     if result.len() > 0 {
-        record(cx, destination, &result);
+        // Sines may round otherwise on a replica, so it gets the outcome instead of the search.
+        cx.keys.record(&[b"DEL"], [destination]);
+        cx.record_members(destination, &result);
         // Each member counts as a change, and the first comes with the key.
         cx.keys.effects.changes += result.len() as u64 - 1;
         cx.keys.set(destination, result, Expiry::Never);
         let event = if form == Form::SearchStore { "geosearchstore" } else { "georadiusstore" };
         cx.keys.notify(KeyspaceEvents::SORTED_SET, event, destination);
-    } else if cx.keys.delete(destination) {
-        cx.keys.record(&[b"DEL"], [destination]);
-        cx.keys.notify(KeyspaceEvents::GENERIC, "del", destination);
-    }
-}
-
-/// Sines may round otherwise on a replica, so it gets the outcome instead of the search.
-fn record(cx: &mut Context, destination: &[u8], result: &SortedSet) {
-    const MEMBERS_PER_RECORD: usize = 1024;
-    cx.keys.record(&[b"DEL"], [destination]);
-    let recorded = if cx.keys.effects.is_recording() { result.len() } else { 0 };
-    let mut pairs = OwnedRequest::default();
-    for first in (0..recorded).step_by(MEMBERS_PER_RECORD) {
-        pairs.clear();
-        for member in result.range(first..recorded.min(first + MEMBERS_PER_RECORD)) {
-            let score = Double::new(score_of(member));
-            let (digits, len) = score.padded();
-            pairs.push(&digits[..len]);
-            pairs.push(member.key());
-        }
-        cx.keys.record(&[b"ZADD", destination], pairs.as_request().iter());
+    } else {
+        cx.delete_and_record(destination);
     }
 }

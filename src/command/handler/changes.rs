@@ -2,7 +2,10 @@
 
 use super::context::Context;
 use crate::config::KeyspaceEvents;
-use crate::store::{Deadline, Expiry, Kind, Value};
+use crate::resp::OwnedRequest;
+use crate::resp::number::Double;
+use crate::store::sorted_set::score_of;
+use crate::store::{Deadline, Expiry, Kind, SortedSet, Value};
 
 /// A whole value that has come to a key from elsewhere.
 #[must_use]
@@ -32,6 +35,33 @@ impl Context<'_> {
             self.keys.notify(KeyspaceEvents::GENERIC, "del", key);
         }
         was_there
+    }
+
+    /// The same for a command that is recorded as `DEL`, if the key was there.
+    pub fn delete_and_record(&mut self, key: &[u8]) -> bool {
+        let was_there = self.delete_key(key);
+        if was_there {
+            self.keys.record(&[b"DEL"], [key]);
+        }
+        was_there
+    }
+
+    /// Records the `ZADD`s that fill an empty `key` with `members`.
+    pub fn record_members(&mut self, key: &[u8], members: &SortedSet) {
+        /// Keeps each recorded command small.
+        const AT_ONCE: usize = 1024;
+        if !self.keys.effects.is_recording() {
+            return;
+        }
+        let mut words = OwnedRequest::default();
+        for first in (0..members.len()).step_by(AT_ONCE) {
+            words.clear();
+            for member in members.range(first..members.len().min(first + AT_ONCE)) {
+                words.push(Double::new(score_of(member)).as_ref());
+                words.push(member.key());
+            }
+            self.keys.record(&[b"ZADD", key], words.as_request().iter());
+        }
     }
 
     /// Deletes a collection whose elements an `event` has all removed. O(1).

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use crate::resp::Request;
 use crate::store::WrongType;
+use crate::text::before_nul;
 
 /// An error reply: a code such as `ERR`, a space, and a message.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,8 +66,7 @@ impl Error {
 
 /// At most `limit` bytes of `argument`, and none from its first NUL on.
 pub(in crate::command) fn quotable(argument: &[u8], limit: usize) -> &[u8] {
-    let argument = &argument[..argument.len().min(limit)];
-    &argument[..memchr::memchr(0, argument).unwrap_or(argument.len())]
+    before_nul(&argument[..argument.len().min(limit)])
 }
 
 impl From<Vec<u8>> for Error {

@@ -144,9 +144,7 @@ fn migrate(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
 
     let (arrived, outcome) = on_another_thread(target, opening, restores);
     for (&key, _) in keys.iter().zip(arrived).filter(|&(_, has_arrived)| has_arrived && !keeps) {
-        if cx.delete_key(key) {
-            cx.keys.record(&[b"DEL"], [key]);
-        }
+        cx.delete_and_record(key);
     }
     outcome.map(|()| reply.ok())
 }

@@ -9,6 +9,7 @@ use crate::resp::Request;
 use crate::resp::number::parse_double;
 use crate::store::list::End;
 use crate::store::{Hash, Kind, List, Str, Typed, Value};
+use crate::text::before_nul;
 
 const TYPES: Category = Category::SET.union(Category::SORTEDSET).union(Category::LIST);
 
@@ -278,10 +279,6 @@ fn parse_weight(text: &[u8], is_replayed: bool) -> Option<f64> {
     let hexadecimal =
         || Extended::parse(text).ok().filter(|_| text.iter().any(|byte| b"xX".contains(byte)));
     parse_double(text).or_else(|| parse_double(hexadecimal()?.to_string().as_bytes()))
-}
-
-fn before_nul(text: &[u8]) -> &[u8] {
-    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
 }
 
 /// Visits what stands for each element in the result.

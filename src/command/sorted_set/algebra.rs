@@ -5,8 +5,7 @@ use std::collections::HashMap;
 
 use crate::command::handler::operands::operands;
 use crate::command::prelude::*;
-use crate::resp::OwnedRequest;
-use crate::resp::number::{Double, parse_double};
+use crate::resp::number::parse_double;
 use crate::store::sorted_set::score_of;
 use crate::store::table::Element;
 use crate::store::{Record, SortedSet, Table, Value};
@@ -307,8 +306,12 @@ fn store(
     let result: SortedSet =
         query.run().into_iter().map(|(member, score)| (member.bytes(), score)).collect();
     reply.count(result.len());
+    // Older replicas and Valkey don't know `COUNT`, so they get the result itself.
     if counts && cx.keys.effects.is_recording() {
-        record_result(cx, destination, &result);
+        if cx.keys.peek(destination).is_some() {
+            cx.keys.record(&[b"DEL"], [destination]);
+        }
+        cx.record_members(destination, &result);
     }
     let event = match operation {
         Operation::Difference => "zdiffstore",
@@ -317,23 +320,6 @@ fn store(
     };
     cx.store_result(destination, result, event);
     Ok(())
-}
-
-/// Records a result itself, for an operation that older replicas and Valkey don't know.
-fn record_result(cx: &mut Context, destination: &[u8], result: &SortedSet) {
-    /// Keeps each recorded command small.
-    const MEMBERS_AT_ONCE: usize = 1024;
-    if cx.keys.peek(destination).is_some() {
-        cx.keys.record(&[b"DEL"], [destination]);
-    }
-    for first in (0..result.len()).step_by(MEMBERS_AT_ONCE) {
-        let mut words = OwnedRequest::default();
-        for record in result.range(first..result.len().min(first + MEMBERS_AT_ONCE)) {
-            words.push(Double::new(score_of(record)).as_ref());
-            words.push(record.key());
-        }
-        cx.keys.record(&[b"ZADD", destination], words.as_request().iter());
-    }
 }
 
 /// `ZINTERCARD numkeys key [key ...] [LIMIT limit]`.

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use crate::command::prelude::*;
 use crate::resp::number::parse_integer;
 use crate::store::stream::StreamId;
+use crate::text::before_nul;
 
 const INVALID_ID: Error = Error::new("ERR Invalid stream ID specified as stream command argument");
 
@@ -33,10 +34,6 @@ pub fn split(argument: &[u8]) -> Result<(u64, Option<&[u8]>), Error> {
     }
     let mut parts = before_nul(argument).splitn(2, |&byte| byte == b'-');
     Ok((parts.next().and_then(parse_part).ok_or(INVALID_ID)?, parts.next()))
-}
-
-fn before_nul(argument: &[u8]) -> &[u8] {
-    &argument[..memchr::memchr(0, argument).unwrap_or(argument.len())]
 }
 
 fn parse_or(argument: &[u8], sequence: u64) -> Result<StreamId, Error> {

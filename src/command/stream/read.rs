@@ -72,7 +72,7 @@ impl<'r> Output<'r> {
 
 /// `XREAD [option ...] STREAMS key [key ...] id [id ...]`. O(keys × log n + entries).
 pub fn xread(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let (options, mut cursors) = (Options::parse(args, false, cx.keys.clock.now)?, Ids::new());
+    let (options, mut cursors) = (Options::parse(args, false, cx.keys.clock)?, Ids::new());
     for (key, id) in options.keys.iter().zip(options.ids.iter()) {
         let log = cx.keys.read::<Stream>(key)?.map(|stream| &stream.log);
         cursors.push(match id {
@@ -140,7 +140,7 @@ fn parse_group_cursor(id: &[u8]) -> Result<Option<StreamId>, Error> {
 /// `XREADGROUP GROUP group consumer [option ...] STREAMS key [key ...] id [id ...]`.
 /// O((keys + entries) × log n). It stops at `max-reply-size` as it does at `MAXSIZE`.
 pub fn xreadgroup(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let mut options = Options::parse(args, true, cx.keys.clock.now)?;
+    let mut options = Options::parse(args, true, cx.keys.clock)?;
     options.max_size = options.max_size.min(cx.config.max_reply_size);
     let [group, consumer] = options.reader.unwrap_or_default();
     for (key, id) in options.keys.iter().zip(options.ids.iter()) {

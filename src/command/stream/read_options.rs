@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use crate::command::admin::wait::parse_millis;
 use crate::command::prelude::*;
 use crate::resp::Request;
 use crate::resp::number::parse_integer;
-use crate::store::Millis;
+use crate::store::{Clock, Millis};
 
 /// Where the keys of a request are: in the first half of all that follows `STREAMS`.
 pub fn keys(request: Request) -> Range<usize> {
@@ -42,7 +43,7 @@ pub struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    pub fn parse(mut args: Args<'a>, in_group: bool, now: Millis) -> Result<Self, Error> {
+    pub fn parse(mut args: Args<'a>, in_group: bool, clock: Clock) -> Result<Self, Error> {
         let mut options = Self {
             reader: None,
             count: usize::MAX,
@@ -76,7 +77,10 @@ impl<'a> Options<'a> {
                     options.max_size = positive(args.parse()?)
                         .ok_or(Error::new("ERR MAXSIZE must be a positive integer"))?;
                 }
-                b"BLOCK" => options.block = Some(parse_timeout(args.bytes()?, now)?),
+                b"BLOCK" => {
+                    let timeout = parse_millis(args.bytes()?, clock)?;
+                    options.block = Some((!timeout.is_zero()).then_some(timeout));
+                }
                 b"CLAIM" => {
                     group_only("CLAIM")?;
                     options.claim_idle = Some(parse_min_idle(args.bytes()?)?);
@@ -98,16 +102,6 @@ impl<'a> Options<'a> {
 
 fn positive(number: i64) -> Option<usize> {
     usize::try_from(number).ok().filter(|&number| number > 0)
-}
-
-fn parse_timeout(argument: &[u8], now: Millis) -> Result<Option<Duration>, Error> {
-    match parse_integer(argument) {
-        None => Err(Error::new("ERR timeout is not an integer or out of range")),
-        Some(..0) => Err(Error::new("ERR timeout is negative")),
-        Some(0) => Ok(None),
-        Some(millis) if millis > i64::MAX - now => Err(Error::new("ERR timeout is out of range")),
-        Some(millis) => Ok(Some(Duration::from_millis(millis.cast_unsigned()))),
-    }
 }
 
 fn parse_min_idle(argument: &[u8]) -> Result<Millis, Error> {

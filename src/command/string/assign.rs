@@ -124,9 +124,7 @@ fn set_with_options(
 /// Sets a string, and records that without conditions and with an absolute deadline.
 fn assign(cx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
     if matches!(expiry, Expiry::At(deadline) if cx.keys.clock.has_passed(deadline)) {
-        if cx.delete_key(key) {
-            cx.keys.record(&[b"DEL"], [key]);
-        }
+        cx.delete_and_record(key);
         return;
     }
     put(cx, key, value, expiry);

@@ -83,7 +83,7 @@ pub fn delex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), 
         },
         _ => return Err(Error::arity("delex")),
     };
-    reply.flag(allowed && delete(cx, key));
+    reply.flag(allowed && cx.delete_and_record(key));
     Ok(())
 }
 
@@ -91,14 +91,6 @@ pub fn delex(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), 
 pub fn delifeq(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let (key, value) = (args.key()?, args.bytes()?);
     let is_equal = cx.keys.inspect::<Str>(key)?.is_some_and(|text| **text == *value);
-    reply.flag(is_equal && delete(cx, key));
+    reply.flag(is_equal && cx.delete_and_record(key));
     Ok(())
-}
-
-fn delete(cx: &mut Context, key: &[u8]) -> bool {
-    let was_there = cx.delete_key(key);
-    if was_there {
-        cx.keys.record(&[b"DEL"], [key]);
-    }
-    was_there
 }

@@ -210,9 +210,7 @@ fn store(
     expiry: Expiry,
 ) -> Result<(), Error> {
     if matches!(expiry, Expiry::At(deadline) if cx.keys.clock.has_passed(deadline)) {
-        if cx.delete_key(key) {
-            cx.keys.record(&[b"DEL"], [key]);
-        }
+        cx.delete_and_record(key);
         return Ok(());
     }
     let mut counter = cx.keys.edit_or_create::<Str>(key)?;

@@ -2,6 +2,7 @@
 
 use crate::resp::{Protocol, Reply};
 use crate::script::lua::{Kind, Raise, Stack};
+use crate::text::before_nul;
 
 const MAX_DEPTH: usize = 1000;
 
@@ -87,8 +88,8 @@ impl Writer<'_> {
     ) -> Result<bool, Raise> {
         let text = stack.string(at).unwrap_or_default();
         match tag {
-            "err" => self.reply.error(trim_line_ends(Stack::before_nul(text))),
-            "ok" => self.reply.status(Stack::before_nul(text)),
+            "err" => self.reply.error(trim_line_ends(before_nul(text))),
+            "ok" => self.reply.status(before_nul(text)),
             "double" => self.reply.double(stack.number(at).unwrap_or_default()),
             "big_number" => self.reply.big_number(text),
             "verbatim_string" => {
@@ -98,7 +99,7 @@ impl Writer<'_> {
                 else {
                     return Ok(false);
                 };
-                self.reply.verbatim_in(Stack::before_nul(format), text);
+                self.reply.verbatim_in(before_nul(format), text);
             }
             _ => {
                 let (mut len, is_map) = (0, tag == "map");

@@ -3,6 +3,7 @@
 use super::native::Native;
 use super::raise::Raise;
 use super::stack::{Kind, Stack};
+use crate::text::before_nul;
 
 impl Kind {
     /// As `type` spells it.
@@ -58,11 +59,7 @@ impl<'a> Stack<'a> {
 
     /// What C sees of a string argument: all before its first NUL.
     pub fn c_string_argument(&mut self, at: usize) -> Result<&'a [u8], Raise> {
-        self.string_argument(at).map(Self::before_nul)
-    }
-
-    pub fn before_nul(text: &[u8]) -> &[u8] {
-        &text[..memchr::memchr(0, text).unwrap_or(text.len())]
+        self.string_argument(at).map(before_nul)
     }
 
     #[inline]

@@ -56,8 +56,7 @@ impl Digest {
                 self.append_type(3);
                 for member in sorted.table().iter() {
                     let score = Double::new(score_of(member));
-                    let (text, len) = score.padded();
-                    self.include(&Self::of_pair(member.key(), &text[..len]).0);
+                    self.include(&Self::of_pair(member.key(), score.as_ref()).0);
                 }
             }
             Value::Hash(hash) => {

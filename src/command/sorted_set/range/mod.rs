@@ -206,8 +206,8 @@ fn zrangestore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<()
     if !ranks.is_empty() {
         cx.store_result(destination, result, "zrangestore");
         record_by_rank(cx, &[b"ZRANGESTORE", destination, source], ranks);
-    } else if cx.delete_key(destination) {
-        cx.keys.record(&[b"DEL"], [destination]);
+    } else {
+        cx.delete_and_record(destination);
     }
     Ok(())
 }

@@ -3,6 +3,7 @@
 use super::number::{self, starts_with};
 use super::settings::{ARRAY_MARK, Setting, Settings};
 use crate::script::lua::{Raise, Stack};
+use crate::text::before_nul;
 
 pub(super) fn decode(stack: &mut Stack) -> Result<usize, Raise> {
     if stack.top() != 1 {
@@ -13,7 +14,7 @@ pub(super) fn decode(stack: &mut Stack) -> Result<usize, Raise> {
         return Err("JSON parser does not support UTF-16 or UTF-32".into());
     }
     stack.spend(text.len() / 4)?;
-    let (text, settings) = (Stack::before_nul(text), Settings::current(stack)?);
+    let (text, settings) = (before_nul(text), Settings::current(stack)?);
     let mut decoder = Decoder { text, at: 0, start: 0, string: Vec::new(), settings };
     let token = decoder.next();
     decoder.value(stack, token, 0)?;

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use self::matcher::{Capture, Matcher};
 use crate::script::lua::{Kind, Native, Raise, Stack};
+use crate::text::before_nul;
 
 pub const FUNCTIONS: &[(&str, Native)] = &[
     ("find", |stack| find(stack, true)),
@@ -73,7 +74,7 @@ fn find(stack: &mut Stack, gives_place: bool) -> Result<usize, Raise> {
         from_end @ ..0 => text.len().saturating_sub(from_end.unsigned_abs() as usize),
         position => (position as usize).saturating_sub(1).min(text.len()),
     };
-    let (pattern, mut matcher) = (Stack::before_nul(literal), Matcher::new(text));
+    let (pattern, mut matcher) = (before_nul(literal), Matcher::new(text));
     let is_plain = || stack.is_true(4) || !pattern.iter().any(|byte| b"^$*+?.([%-".contains(byte));
     let found = if gives_place && is_plain() {
         let offset = memchr::memmem::find(&text[start..], literal);
