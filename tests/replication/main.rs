@@ -6,6 +6,7 @@ mod contents;
 mod cuts;
 mod diskless;
 mod durability;
+mod envoy;
 mod every_write;
 mod expiry;
 mod failover;

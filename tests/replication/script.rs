@@ -68,6 +68,14 @@ fn client(port: u16) -> Client {
 }
 
 #[test]
+fn the_script_brings_up_envoy() {
+    try_out("envoy", |port| {
+        client(port + 3).check("SADD hat dove", "1");
+        client(port + 3).check("DRAW hat 1", r#"["dove"]"#);
+    });
+}
+
+#[test]
 fn the_script_brings_up_replicas() {
     try_out("replicas", |port| {
         let mut writer = client(port);
