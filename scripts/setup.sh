@@ -95,7 +95,8 @@ set_up_peers() {
 # The clients, proxies and monitors that the tests run, and the linters.
 set_up_tools() {
     need_packages git:git nodejs:node npm:npm shellcheck:shellcheck nutcracker:nutcracker \
-        redis-sentinel:redis-sentinel prometheus-redis-exporter:prometheus-redis-exporter
+        redis-sentinel:redis-sentinel prometheus-redis-exporter:prometheus-redis-exporter \
+        dpkg-dev:dpkg-shlibdeps iproute2:ip adduser:adduser
     # Debian puts nutcracker where only root looks.
     export PATH=$PATH:/usr/sbin
 
