@@ -3,6 +3,7 @@
 //! The tests that need root are ignored. `scripts/test` runs them if it is root.
 
 mod debian;
+mod docker;
 mod sandbox;
 #[path = "../support/mod.rs"]
 mod support;
