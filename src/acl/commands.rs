@@ -1,7 +1,7 @@
 //! The command table as access control sees it, and which commands a rule's name stands for.
 
 use super::rule::RuleError;
-use super::{Category, redis_names};
+use super::{Category, absent};
 
 /// A command. Its position in the table is its id.
 #[derive(Clone, Copy, Debug)]
@@ -31,8 +31,9 @@ impl<'a> Target<'a> {
     /// Reads `name`, which is in lower case.
     pub fn parse(name: &'a [u8], allow: bool, table: &[CommandInfo]) -> Result<Self, RuleError> {
         if let [b'@', category @ ..] = name {
-            let category = Category::named(category).ok_or(RuleError::UnknownCommand)?;
-            return Ok(Self::Category(category));
+            let of_module = absent::is_category(category).then_some(Category::empty());
+            let category = Category::named(category).or(of_module);
+            return category.map(Self::Category).ok_or(RuleError::UnknownCommand);
         }
         let bar = name.iter().rposition(|&byte| byte == b'|');
         let Some(bar) = bar.filter(|_| allow) else {
@@ -44,7 +45,7 @@ impl<'a> Target<'a> {
             Err(RuleError::FirstArgumentOfSubcommand)
         } else if argument.is_empty() {
             Err(RuleError::Syntax)
-        } else if redis_names::is_container(command) || table.iter().any(is_subcommand) {
+        } else if absent::is_container(command) || table.iter().any(is_subcommand) {
             known(name, table).map(Self::Command)
         } else {
             Ok(Self::FirstArgument(command, argument))
@@ -55,7 +56,9 @@ impl<'a> Target<'a> {
         const TYPES: Category = Category::SET.union(Category::HASH).union(Category::SORTEDSET);
         match *self {
             // A command on several types is withheld with any of them, and granted by none.
-            Self::Category(category) if allow && TYPES.contains(category) => {
+            Self::Category(category)
+                if allow && !category.is_empty() && TYPES.contains(category) =>
+            {
                 info.categories & TYPES == category
             }
             Self::Category(category) => info.categories.intersects(category),
@@ -78,6 +81,6 @@ fn known<'a>(name: &'a [u8], table: &[CommandInfo]) -> Result<&'a str, RuleError
     let is_ours = table.iter().any(|c| is_within(c.name.as_bytes(), name));
     str::from_utf8(name)
         .ok()
-        .filter(|name| is_ours || redis_names::contains(name))
+        .filter(|name| is_ours || absent::contains(name))
         .ok_or(RuleError::UnknownCommand)
 }

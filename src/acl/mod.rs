@@ -3,11 +3,11 @@
 //! [`Users`] holds each [`User`] by name. A user never changes in place: rules make a new one, so
 //! a change is whole or absent. What a user describes, read back as rules, is the same user.
 
+pub mod absent;
 mod category;
 mod commands;
 mod log;
 mod password;
-mod redis_names;
 mod request;
 mod rule;
 mod selector;

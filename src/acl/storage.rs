@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tracing::warn;
 
 use super::{CommandInfo, DEFAULT_USER, User, Users, rule};
-use crate::config::{Config, Origin, UserLine};
+use crate::config::{Config, MOST_ERRORS, Origin, UserLine};
 use crate::text::{file, words};
 
 impl Users {
@@ -16,26 +16,32 @@ impl Users {
     ///
     /// Unless the default user is among them, `requirepass` guards it. Redis forgets that password
     /// when it loads an ACL file, and leaves the server open.
-    pub fn from_config(table: &[CommandInfo], config: &Config) -> Result<Self, String> {
+    pub fn from_config(table: &[CommandInfo], config: &Config) -> Result<Self, Vec<String>> {
         let lines = match (acl_path(config).ok(), config.users.first()) {
             (Some(_), Some(line)) => {
                 let conflict = "users can be declared here or in an aclfile, but not in both";
-                return Err(line.origin.locate(conflict));
+                return Err(vec![line.origin.locate(conflict)]);
             }
-            (Some(path), None) => &read(&path)?,
-            (None, _) => &config.users,
+            (Some(path), None) => read(&path).map_err(|error| vec![error])?,
+            (None, _) => config.users.iter().cloned().map(Ok).collect(),
         };
         let mut users = Self::new(table, config.requirepass.as_deref());
         let mut seen = HashSet::new();
-        for UserLine { words, origin } in lines {
-            let user = users.declared(words, config);
+        let declare = |line: Result<UserLine, String>| {
+            let UserLine { words, origin } = line?;
+            let user = users.declared(&words, config);
             let user = user.map_err(|error| origin.locate(error))?;
             // A later file may redefine a user, as `CONFIG REWRITE` does those of included files.
-            if !seen.insert((origin.file(), user.name().to_vec())) {
+            if !seen.insert((origin.file().cloned(), user.name().to_vec())) {
                 let name = words::quote(user.name());
                 return Err(origin.locate(format!("Duplicate user '{name}' found")));
             }
             users.insert(user);
+            Ok(())
+        };
+        let errors: Vec<_> = lines.into_iter().map(declare).filter_map(Result::err).collect();
+        if !errors.is_empty() {
+            return Err(errors);
         }
         let is_declared = seen.iter().any(|(_, name)| name == DEFAULT_USER);
         if config.aclfile.is_some() && !is_declared && !users.needs_authentication() {
@@ -47,9 +53,10 @@ impl Users {
     /// `ACL LOAD`.
     pub fn load(&mut self, config: &Config) -> Result<(), String> {
         acl_path(config)?;
-        *self = Self::from_config(&self.table, config).map_err(|error| {
+        *self = Self::from_config(&self.table, config).map_err(|errors| {
+            let errors = errors[..errors.len().min(MOST_ERRORS)].join(". ");
             format!(
-                "{error}. WARNING: ACL errors detected, no change to the previously active ACL \
+                "{errors}. WARNING: ACL errors detected, no change to the previously active ACL \
                  rules was performed"
             )
         })?;
@@ -99,16 +106,15 @@ fn acl_path(config: &Config) -> Result<PathBuf, String> {
     Ok(config.dir.join(path))
 }
 
-fn read(path: &Path) -> Result<Vec<UserLine>, String> {
+fn read(path: &Path) -> Result<Vec<Result<UserLine, String>>, String> {
     let text = file::read(path).map_err(|error| {
         let path = path.display();
         format!("Error loading ACLs, opening file '{path}': {error}")
     })?;
     let declaration = |(line, text)| {
-        let file = path.into();
-        let origin = Origin::Line { file, line };
-        if let Some(pitfall) = file::pitfall(text) {
-            warn!("{}", origin.locate(pitfall));
+        let origin = Origin::line(path, line, text);
+        if let Some(warning) = origin.warning() {
+            warn!("{warning}");
         }
         let mut words = rule::split(text);
         if !words.next().is_some_and(|w| w.eq_ignore_ascii_case(b"user")) {
@@ -118,5 +124,5 @@ fn read(path: &Path) -> Result<Vec<UserLine>, String> {
         Ok(UserLine { words, origin })
     };
     let lines = file::lines(&text).filter(|(_, text)| !file::is_remark(text));
-    lines.map(declaration).collect()
+    Ok(lines.map(declaration).collect())
 }

@@ -6,7 +6,7 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::config::AclPubsubDefault::{AllChannels, ResetChannels};
-use crate::config::{Config, Invocation, parse_command_line};
+use crate::config::{Config, Setup};
 
 const fn command(name: &'static str, categories: Category) -> CommandInfo {
     CommandInfo { name, categories }
@@ -60,7 +60,7 @@ fn with_aclfile(text: &str) -> (Config, TempDir) {
 
 #[test]
 fn categories_have_the_names_of_redis() {
-    assert_eq!(Category::all().names().count(), 21);
+    assert_eq!(Category::all().names().count(), 22);
     assert_eq!(Category::named(b"SortedSet"), Some(Category::SORTEDSET));
     assert!((Category::SLOW | Category::READ).names().eq(["read", "slow"]));
 }
@@ -134,7 +134,7 @@ fn one_selector_must_allow_the_whole_command() {
 #[test]
 fn only_a_user_who_may_do_everything_is_unrestricted() {
     assert!(Users::new(TABLE, None).default_user().is_unrestricted());
-    assert!(user("~* &* +@all -eval").is_unrestricted());
+    assert!(user("~* &* +@all -arset").is_unrestricted());
     for rules in ["~* +@all", "%R~* &* +@all", "~* &* +@all -get", "~* &* +@all reset"] {
         assert!(!user(rules).is_unrestricted(), "{rules}");
     }
@@ -148,7 +148,7 @@ fn users_are_described_as_redis_describes_them() {
         ("%R~a %w~a %W~B &c &c", "~a %W~B resetchannels &c -@all"),
         ("+@READ -get +@read", "resetchannels -@all -get +@read"),
         ("+config|get +config", "resetchannels -@all +config"),
-        ("&* -eval +xadd -script|load", "&* -@all -eval +xadd -script|load"),
+        ("&* -arset +vadd -script|load", "&* -@all -arset +vadd -script|load"),
         ("&* ( +get ~a )", "&* -@all (~a resetchannels -@all +get)"),
         ("on >a (+get) reset", "resetchannels -@all"),
     ] {
@@ -251,6 +251,22 @@ fn a_bad_acl_file_names_the_line_but_no_password_and_changes_nothing() {
 }
 
 #[test]
+fn every_bad_line_of_an_acl_file_is_named_with_its_likely_cause() {
+    let (config, _directory) = with_aclfile("user\u{a0}a on\nuser b on\nuser c on\u{a0}+get");
+    let errors = Users::from_config(TABLE, &config).err().unwrap();
+    assert_eq!(errors.len(), 2);
+    for (error, place) in errors.iter().zip(["acl:1: ", "acl:3: "]) {
+        assert!(error.contains(place) && error.contains("no-break space"), "{error}");
+    }
+}
+
+#[test]
+fn rules_about_absent_commands_load_and_grant_nothing() {
+    let user = user("+@array +@json +arset +JSON.GET +ft.search +module|list -backup +vadd");
+    assert!(TABLE.iter().all(|info| info.is_always_allowed() || !may_run(&user, info.name, "0")));
+}
+
+#[test]
 fn user_lines_and_an_acl_file_exclude_each_other() {
     let (mut config, _directory) = with_aclfile("");
     config.set("user", "u on").unwrap();
@@ -267,7 +283,7 @@ fn an_untouched_default_user_gets_no_line() {
 fn any_users_come_back_the_same_from_either_kind_of_file() {
     let rules = "on off nopass >a <a reset ~* ~a\" %R~* %W~* %R~é ~b) resetkeys &* &c' ( ) +get \
         resetchannels +@all -@all +@string -@admin -get +config -config|set +select|0 -select \
-        +select|) clearselectors skip-sanitize-payload -eval";
+        +select|) clearselectors skip-sanitize-payload -json.get +@search";
     let rules: Vec<_> = rules.split(' ').collect();
     let mut rng = StdRng::seed_from_u64(4);
     let mut users = Users::new(TABLE, None);
@@ -286,17 +302,14 @@ fn any_users_come_back_the_same_from_either_kind_of_file() {
         users.iter().map(|u| (u.describe(), runs(u))).collect()
     };
 
-    let (mut config, directory) = with_aclfile("");
+    let (mut config, _directory) = with_aclfile("");
     config.acl_pubsub_default = AllChannels;
     users.save(&config).unwrap();
     let loaded = Users::from_config(TABLE, &config).unwrap();
     assert_eq!(behaviour(&loaded), behaviour(&users));
 
-    let path = directory.path().join("conf");
-    fs::write(&path, users.config_lines(&config).join("\n")).unwrap();
-    let Ok(Invocation::Run(config)) = parse_command_line([path.into()].into_iter()) else {
-        panic!("the lines don't parse");
-    };
+    let Setup { config, errors, .. } = Setup::of(&["-"], &users.config_lines(&config).join("\n"));
+    assert!(errors.is_empty(), "{errors:?}");
     let loaded = Users::from_config(TABLE, &config).unwrap();
     assert_eq!(behaviour(&loaded), behaviour(&users));
 }

@@ -55,5 +55,6 @@ pub const FAMILIES: &[Family] = &[
     admin::replication::FAMILY,
     admin::failover::FAMILY,
     admin::wait::FAMILY,
+    admin::cluster::FAMILY,
     admin::debug::FAMILY,
 ];

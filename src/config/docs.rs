@@ -6,11 +6,14 @@ use super::{Config, table};
 const WIDTH: usize = 80;
 
 const USAGE: &str = "\
-Usage: tombola [file] [--setting value ...]
+Usage: tombola [file] [--setting value ...] [-]
+       tombola --check-config [file] [--setting value ...] [-]
        tombola --help | --version
 
-The file has the syntax of redis.conf, and flags override it. Sizes may carry a
-unit, as in 64mb. Each setting is shown with its default.
+The file has the syntax of redis.conf, and flags override it. With -, standard
+input is read after the file. --check-config reports every error, and starts no
+server. Sizes may carry a unit, as in 64mb. Each setting is shown with its
+default.
 ";
 
 /// The text of `--help`.

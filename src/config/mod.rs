@@ -10,8 +10,10 @@ mod error;
 mod foreign;
 mod keyspace_events;
 mod load;
+mod origin;
 #[cfg(test)]
 mod reference;
+mod renames;
 mod rewrite;
 mod row;
 mod runtime;
@@ -26,10 +28,12 @@ mod tests;
 
 use std::fmt;
 
-pub use command_line::{Invocation, parse_command_line};
+pub use command_line::{Invocation, Setup, parse_command_line};
 pub use docs::help;
-pub use error::ConfigError;
+pub use error::{ConfigError, MOST_ERRORS};
 pub use keyspace_events::KeyspaceEvents;
+pub use origin::Origin;
+pub use renames::Renames;
 pub use table::Config;
 pub use types::*;
 
@@ -37,7 +41,7 @@ impl Config {
     /// Gives a setting a value, as `--name value` does on the command line.
     ///
     /// The value is taken as it is, without quotes. It replaces the earlier one, except that each
-    /// `user` declares one more user.
+    /// `user` declares one more user, and each `rename-command` renames one more command.
     ///
     /// ```
     /// let mut config = tombola::Config::default();
@@ -51,8 +55,8 @@ impl Config {
     /// If the name is unknown or the value doesn't suit it. Nothing has changed then.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), ConfigError> {
         let mut loader = load::Loader::new(self.clone());
-        loader.apply(name.as_bytes(), &[value.into()], &Origin::Argument)?;
-        *self = loader.finish();
+        loader.apply(name.as_bytes(), &[value.into()], &Origin::Argument);
+        *self = loader.finish_whole()?;
         Ok(())
     }
 }

@@ -22,8 +22,8 @@ impl Config {
             text => text?,
         };
         let mut loader = Loader::new(Self::default());
-        loader.apply_text(&text, path).map_err(io::Error::other)?;
-        let written = loader.finish();
+        loader.apply_text(&text, path);
+        let written = loader.finish_whole().map_err(io::Error::other)?;
 
         let mut document = Document::new(&text);
         let has_includes = document.last_include().is_some();

@@ -21,7 +21,7 @@ pub enum Change {
     Live,
     /// No: it is read once, at the start.
     Startup,
-    /// No: a client that chooses paths can read or overwrite any of the server's files.
+    /// No: a client that chooses paths could overwrite any of the server's files.
     Protected,
 }
 

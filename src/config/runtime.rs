@@ -13,6 +13,11 @@ impl Config {
         }
     }
 
+    /// What clients are told that the server is.
+    pub(crate) fn mode(&self) -> &'static str {
+        if self.cluster_enabled { "cluster" } else { "standalone" }
+    }
+
     /// Whether `name` is that of a setting whose value may be shown anywhere.
     pub(crate) fn is_public(name: &[u8]) -> bool {
         Setting::find(name).is_some_and(|(_, setting)| !setting.secret)
@@ -27,11 +32,14 @@ impl Config {
             .collect()
     }
 
+    /// The error of a `CONFIG SET` that can't give the setting `name` its value.
+    pub(crate) fn refusal(name: &str, reason: &str) -> String {
+        format!("CONFIG SET failed (possibly related to argument '{name}') - {reason}")
+    }
+
     /// This configuration with all the changes made, or else Redis's error without its `ERR `.
     pub(crate) fn changed(&self, pairs: &[(&[u8], &[u8])]) -> Result<Self, String> {
-        let failed = |name: &str, reason: &str| {
-            format!("CONFIG SET failed (possibly related to argument '{name}') - {reason}")
-        };
+        let failed = Self::refusal;
         // Redis checks every name before it looks at any value.
         let mut changes: Vec<(&str, &Setting, &[u8])> = Vec::new();
         for &(given, value) in pairs {

@@ -1,6 +1,6 @@
 //! How values of several words are written: addresses, save points, buffer limits and the like.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::IpAddr;
 
 use super::syntax::{Host, Named, Syntax, integer, size};
 use super::{Bind, OutputLimit, OutputLimits, SavePoint, Share, TlsVersion};
@@ -33,16 +33,16 @@ impl Syntax<Vec<Bind>> for Addresses {
             return Err("Too many bind addresses specified.".into());
         }
         let binds: Option<_> = items.into_iter().map(bind).collect();
-        binds.ok_or_else(|| "each address must be an IP address, *, ::* or localhost".into())
+        binds.ok_or_else(|| "each address must be an IP address, a host name, * or ::*".into())
     }
 
     fn show(&self, binds: &Vec<Bind>) -> Vec<u8> {
         joined(binds.iter().map(|bind| {
             let prefix = if bind.optional { "-" } else { "" };
-            match bind.address {
-                IpAddr::V4(Ipv4Addr::UNSPECIFIED) => format!("{prefix}*"),
-                IpAddr::V6(Ipv6Addr::UNSPECIFIED) => format!("{prefix}::*"),
-                address => format!("{prefix}{address}"),
+            match bind.host.as_str() {
+                "0.0.0.0" => format!("{prefix}*"),
+                "::" => format!("{prefix}::*"),
+                host => format!("{prefix}{host}"),
             }
         }))
     }
@@ -50,14 +50,16 @@ impl Syntax<Vec<Bind>> for Addresses {
 
 fn bind(item: &[u8]) -> Option<Bind> {
     let item = str::from_utf8(item).ok()?.to_ascii_lowercase();
-    let address = match item.strip_prefix('-').unwrap_or(&item) {
-        "*" => Ipv4Addr::UNSPECIFIED.into(),
-        "::*" => Ipv6Addr::UNSPECIFIED.into(),
-        "localhost" => Ipv4Addr::LOCALHOST.into(),
-        address => address.parse().ok()?,
+    let host = match item.strip_prefix('-').unwrap_or(&item) {
+        "*" => "0.0.0.0".into(),
+        "::*" => "::".into(),
+        "localhost" => "127.0.0.1".into(),
+        host => match host.parse::<IpAddr>() {
+            Ok(address) => address.to_string(),
+            Err(_) => Host.parse(host.as_bytes(), &String::new()).ok()?,
+        },
     };
-    let optional = item.starts_with('-');
-    Some(Bind { address, optional })
+    Some(Bind { host, optional: item.starts_with('-') })
 }
 
 /// `seconds changes …`

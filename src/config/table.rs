@@ -2,11 +2,11 @@
 //! and its documentation, so adding a setting takes one entry here and nothing else.
 
 use std::collections::BTreeMap;
-use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
 use std::thread;
 
 use super::keyspace_events::{EventLetters, KeyspaceEvents};
+use super::renames::Renames;
 use super::row::{Change, Effect, Row, is_list, settings};
 use super::structured::*;
 use super::syntax::*;
@@ -23,6 +23,7 @@ settings! {
     pub struct Config {
         /// The `user` lines, in order.
         pub(crate) users: Vec<UserLine>,
+        pub(crate) renames: Renames,
         /// The names of the settings without effect that were given, each once.
         pub(crate) notices: Vec<String>,
         /// What is doubtful about lines that were accepted, for the log.
@@ -37,7 +38,7 @@ settings! {
         /// The TCP port to listen on. 0 is none if there is a `unixsocket` or a `tls-port`, and
         /// else any free one.
         "port" => port: u16 = 6379, PORT, Startup;
-        /// The addresses to listen on. `*` is all of IPv4 and `::*` all of IPv6. A `-` before an
+        /// The addresses or host names to listen on. `*` is all of IPv4 and `::*` all of IPv6. A `-` before an
         /// address lets the server start without it.
         "bind" => bind: Vec<Bind> = loopback(), Addresses, Startup;
         /// How many connections may wait to be accepted.
@@ -148,6 +149,11 @@ settings! {
         /// How many entries the slow log keeps.
         "slowlog-max-len" | "commandlog-slow-execution-max-len"
             => slowlog_max_len: usize = 128, Number(0, LONG), Live;
+        /// How many words of a command the slow log keeps.
+        "slowlog-entry-max-argc" => slowlog_entry_max_argc: usize = 32, Number(2, INT), Live;
+        /// How many bytes of each word it keeps.
+        "slowlog-entry-max-string-len" => slowlog_entry_max_string_len: usize = 128,
+            Size(1, LONG), Live;
         /// The size above which a request enters `COMMANDLOG`, or -1 for never.
         "commandlog-request-larger-than" => commandlog_request_larger_than: i64 = -1,
             Number(-1, LONG), Live;
@@ -183,26 +189,27 @@ settings! {
     "TLS" {
         /// The port to listen on for TLS, or 0 for none.
         "tls-port" => tls_port: u16 = 0, PORT, Startup;
-        /// The server's certificate chain, in PEM.
-        "tls-cert-file" => tls_cert_file: Option<PathBuf> = None, Optional(Text), Protected;
+        /// The server's certificate chain, in PEM. A `CONFIG SET` of any `tls-` setting reads all
+        /// the files again.
+        "tls-cert-file" => tls_cert_file: Option<PathBuf> = None, Optional(Text), Live;
         /// The server's private key, in PEM.
-        "tls-key-file" => tls_key_file: Option<PathBuf> = None, Optional(Text), Protected;
+        "tls-key-file" => tls_key_file: Option<PathBuf> = None, Optional(Text), Live;
         /// The authorities whose certificates are trusted, in PEM.
-        "tls-ca-cert-file" => tls_ca_cert_file: Option<PathBuf> = None, Optional(Text), Protected;
+        "tls-ca-cert-file" => tls_ca_cert_file: Option<PathBuf> = None, Optional(Text), Live;
         /// A directory of such authorities.
-        "tls-ca-cert-dir" => tls_ca_cert_dir: Option<PathBuf> = None, Optional(Text), Protected;
+        "tls-ca-cert-dir" => tls_ca_cert_dir: Option<PathBuf> = None, Optional(Text), Live;
         /// The certificate to show to a primary, if not the server's own.
         "tls-client-cert-file" => tls_client_cert_file: Option<PathBuf> = None,
-            Optional(Text), Protected;
+            Optional(Text), Live;
         /// The private key of that certificate.
         "tls-client-key-file" => tls_client_key_file: Option<PathBuf> = None,
-            Optional(Text), Protected;
+            Optional(Text), Live;
         /// Whether clients must show a certificate: `yes`, `no` or `optional`.
         "tls-auth-clients" => tls_auth_clients: TlsAuthClients = TlsAuthClients::Yes,
-            Choice, Startup;
+            Choice, Live;
         /// The versions allowed, of `TLSv1.2` and `TLSv1.3`, within one pair of quotes. Empty
         /// allows both.
-        "tls-protocols" => tls_protocols: Vec<TlsVersion> = Vec::new(), TlsVersions, Startup;
+        "tls-protocols" => tls_protocols: Vec<TlsVersion> = Vec::new(), TlsVersions, Live;
         /// Connect to the primary with TLS.
         "tls-replication" => tls_replication: bool = false, YesNo, Startup;
         /// Have `MIGRATE` connect with TLS.
@@ -215,23 +222,26 @@ settings! {
         "save" => save: Vec<SavePoint> = save_points(), SavePoints, Live;
         /// The snapshot's name within `dir`.
         "dbfilename" => dbfilename: PathBuf = "dump.rdb".into(), FileName, Protected;
+        /// Who can read the deadlines of hash fields in snapshots, `DUMP` and `MIGRATE`: `valkey` 9,
+        /// or `redis` 7.4 and later. tombola reads both.
+        "rdb-dialect" => rdb_dialect: RdbDialect = RdbDialect::Valkey, Choice, Live;
         /// Refuse writes while the latest snapshot has failed.
         "stop-writes-on-bgsave-error" => stop_writes_on_bgsave_error: bool = true, YesNo, Live;
-        /// Record every change in the append-only log.
+        /// Record every change in the append-only file (AOF).
         "appendonly" => appendonly: bool = false, YesNo, Live;
-        /// When to sync the log: `always` before replying, `everysec`, or `no` to leave it to the
+        /// When to sync the AOF: `always` before replying, `everysec`, or `no` to leave it to the
         /// system.
         "appendfsync" => appendfsync: AppendFsync = AppendFsync::Everysec, Choice, Live;
-        /// What the names of the log's files begin with.
+        /// What the names of the AOF's parts begin with.
         "appendfilename" => appendfilename: PathBuf = "appendonly.aof".into(), FileName, Startup;
-        /// The log's directory within `dir`.
+        /// The AOF's directory within `dir`.
         "appenddirname" => appenddirname: PathBuf = "appendonlydir".into(), FileName, Startup;
-        /// Start even if a crash tore the end of the log, and cut that end off.
+        /// Start even if a crash tore the end of the AOF, and cut that end off.
         "aof-load-truncated" => aof_load_truncated: bool = true, YesNo, Live;
-        /// Rewrite the log when it has grown by this percentage, or 0 for never.
+        /// Rewrite the AOF when it has grown by this percentage, or 0 for never.
         "auto-aof-rewrite-percentage" => auto_aof_rewrite_percentage: u64 = 100,
             Number(0, INT), Live;
-        /// The size below which the log isn't rewritten for its growth.
+        /// The size below which the AOF isn't rewritten for its growth.
         "auto-aof-rewrite-min-size" => auto_aof_rewrite_min_size: usize = 64 * MB,
             Size(0, LONG), Live;
         /// When loading, drop keys of types that tombola lacks, such as JSON, and carry on.
@@ -258,6 +268,9 @@ settings! {
         /// The port that a replica reports, or 0 for the one that it listens on.
         "replica-announce-port" | "slave-announce-port" => replica_announce_port: u16 = 0,
             PORT, Live;
+        /// Redis 7 doesn't tell its primary its version. Such replicas are taken to be at least this
+        /// one: `7.0`, `7.2`, or `7.4`, which knows the deadlines of hash fields.
+        "repl-oldest-redis" => repl_oldest_redis: RedisVersion = RedisVersion::V70, Choice, Live;
         /// The size of the recent changes kept for replicas that reconnect.
         "repl-backlog-size" => repl_backlog_size: usize = MB, Size(1, LONG), Live;
         /// Seconds of silence after which a replication link is given up.
@@ -272,6 +285,34 @@ settings! {
         "min-replicas-max-lag" | "min-slaves-max-lag"
             => min_replicas_max_lag: u64 = 10, Number(0, INT), Live;
     }
+
+    "Cluster clients" {
+        /// Appear as a cluster of one node, which holds all slots.
+        "cluster-enabled" => cluster_enabled: bool = false, YesNo, Startup;
+        /// The address that clients are told, if not the one that each has connected to.
+        "cluster-announce-ip" => cluster_announce_ip: Option<String> = None, Optional(Host), Live;
+        /// The same for clients on IPv4 alone. It takes precedence.
+        "cluster-announce-client-ipv4" => cluster_announce_client_ipv4: Option<String> = None,
+            Optional(Host), Live;
+        /// The same for clients on IPv6.
+        "cluster-announce-client-ipv6" => cluster_announce_client_ipv6: Option<String> = None,
+            Optional(Host), Live;
+        /// A host name that clients are told.
+        "cluster-announce-hostname" => cluster_announce_hostname: Option<String> = None,
+            Optional(Host), Live;
+        /// Which of the two clients should connect to: `ip` or `hostname`. With
+        /// `unknown-endpoint` they keep the host that they know.
+        "cluster-preferred-endpoint-type" => cluster_preferred_endpoint_type: EndpointType
+            = EndpointType::Ip, Choice, Live;
+        /// The port that clients are told, or 0 for `port`.
+        "cluster-announce-port" => cluster_announce_port: u16 = 0, PORT, Live;
+        /// The port that TLS clients are told, or 0 for `tls-port`.
+        "cluster-announce-tls-port" => cluster_announce_tls_port: u16 = 0, PORT, Live;
+        /// Valkey's setting, which takes precedence over `cluster-announce-port`.
+        "cluster-announce-client-port" => cluster_announce_client_port: u16 = 0, PORT, Live;
+        /// The same for TLS.
+        "cluster-announce-client-tls-port" => cluster_announce_client_tls_port: u16 = 0, PORT, Live;
+    }
 }
 
 pub fn settings() -> impl Iterator<Item = &'static Setting> {
@@ -283,8 +324,8 @@ fn cores() -> usize {
 }
 
 fn loopback() -> Vec<Bind> {
-    let bind = |address, optional| Bind { address, optional };
-    vec![bind(Ipv4Addr::LOCALHOST.into(), false), bind(Ipv6Addr::LOCALHOST.into(), true)]
+    let bind = |host: &str, optional| Bind { host: host.into(), optional };
+    vec![bind("127.0.0.1", false), bind("::1", true)]
 }
 
 fn save_points() -> Vec<SavePoint> {

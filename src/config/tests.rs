@@ -7,15 +7,22 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tempfile::TempDir;
 
-use super::reference::reference;
+use super::reference::{others, reference};
 use super::table::Setting;
 use super::*;
 
 fn run(args: &[&str]) -> Result<Config, String> {
-    match parse_command_line(args.iter().map(OsString::from)) {
-        Ok(Invocation::Run(config)) => Ok(*config),
-        Ok(other) => panic!("{other:?}"),
-        Err(error) => Err(error.to_string()),
+    let setup = Setup::of(args, "");
+    let errors: Vec<_> = setup.errors.iter().map(ToString::to_string).collect();
+    if errors.is_empty() { Ok(setup.config) } else { Err(errors.join("\n")) }
+}
+
+impl Setup {
+    pub(crate) fn of(args: &[&str], input: &str) -> Self {
+        match parse_command_line(args.iter().map(OsString::from), input.as_bytes()) {
+            Invocation::Run(setup) => *setup,
+            _ => panic!("{args:?} starts no server"),
+        }
     }
 }
 
@@ -131,10 +138,70 @@ fn flags_override_the_file() {
 }
 
 #[test]
+fn a_flag_may_share_an_argument_with_its_value() {
+    for (args, name, value) in [
+        (&["--save \"\""][..], "save", ""),
+        (&["--save ''"], "save", ""),
+        (&["--save", "\"\""], "save", ""),
+        (&["--save '60 1'"], "save", "60 1"),
+        (&["--save 60", "1"], "save", "60 1"),
+        (&["--logfile \"\""], "logfile", ""),
+        (&["--requirepass 'a b'"], "requirepass", "a b"),
+        (&["--requirepass\t \"a\\x21\" "], "requirepass", "a!"),
+        (&["--bind * -::*"], "bind", "* -::*"),
+        // Only a shared argument is a line.
+        (&["--requirepass", "'a'"], "requirepass", "'a'"),
+        (&["--requirepass=\"a\""], "requirepass", "\"a\""),
+        (&["--requirepass", "-"], "requirepass", "-"),
+        // Redis refuses these.
+        (&["--requirepass it's"], "requirepass", "it's"),
+        (&["--dir /my data"], "dir", "/my data"),
+    ] {
+        assert_eq!(get(&run(args).unwrap(), name), value, "{args:?}");
+    }
+    for flag in ["--requirepass 'hunter2", "--requirepass hunter2 --port 1", "--requirepass "] {
+        let error = run(&[flag]).unwrap_err();
+        assert!(error.starts_with("requirepass: ") && !error.contains("hunter2"), "{error}");
+    }
+    let config = run(&["--user ann on '>a b'", "--rename-command FLUSHALL \"\""]).unwrap();
+    assert_eq!(config.users[0].words, [&b"ann"[..], b"on", b">a b"]);
+    assert!(config.renames.is_disabled("flushall"));
+}
+
+#[test]
+fn standard_input_comes_between_the_file_and_the_flags() {
+    let files = Files::new(&[("main", "port 1\ntimeout 1\ndatabases 1")]);
+    let main = format!("{}/main", files.dir());
+    let config = Setup::of(&[&main, "--port", "3", "-"], "\u{feff}port 2\r\ntimeout 2").config;
+    assert_eq!((config.port, config.timeout, config.databases), (3, 2, 1));
+    let errors = Setup::of(&["-", "--save"], "\nport x").errors;
+    assert!(errors[0].to_string().starts_with("standard input:2: port: "));
+    assert_eq!(Setup::of(&[], "port 2").config.port, 6379);
+}
+
+#[test]
+fn every_error_is_reported_with_its_likely_cause() {
+    let text = "port\u{a0}1\ninclude @/a\ntimeout 1\nsave \u{201c}\u{201d}\nthreads 4";
+    let files = Files::new(&[("main", text), ("a", "hz x\nmaxmemory\u{2013}policy x")]);
+    let errors = files.load().unwrap_err();
+    let expected = [
+        ("@/main:1: ", "no-break space"),
+        ("@/a:1: ", "integer"),
+        ("@/a:2: ", "typographic dash"),
+        ("@/main:4: ", "typographic quotes"),
+        ("@/main:5: ", "did you mean 'shards'?"),
+    ];
+    assert_eq!(errors.lines().count(), expected.len(), "{errors}");
+    for (error, (place, cause)) in errors.lines().zip(expected) {
+        assert!(error.starts_with(place) && error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn help_and_version_need_no_valid_configuration() {
-    let parse = |args: &[&str]| parse_command_line(args.iter().map(OsString::from));
-    assert!(matches!(parse(&["none", "--help"]), Ok(Invocation::Help)));
-    assert!(matches!(parse(&["-v"]), Ok(Invocation::Version)));
+    let parse = |args: &[&str]| parse_command_line(args.iter().map(OsString::from), &[][..]);
+    assert!(matches!(parse(&["none", "--help"]), Invocation::Help));
+    assert!(matches!(parse(&["-v"]), Invocation::Version));
 }
 
 #[test]
@@ -148,7 +215,7 @@ fn a_typo_gets_file_line_and_the_nearest_name() {
 #[test]
 fn bad_values_stop_the_start() {
     let lines = "port 65536|port|port 1 2|shards 0|maxmemory 99999999999gb|maxmemory 1.5gb|\
-        bind nowhere|save 1|dbfilename ../x|replicaof a b|tls-protocols TLSv1|hz fast|dir \"\"";
+        bind no/where|save 1|dbfilename ../x|replicaof a b|tls-protocols TLSv1|hz fast|dir \"\"";
     for line in lines.split('|') {
         assert!(load(line).unwrap_err().starts_with("@/main:1: "), "{line}");
     }
@@ -157,7 +224,7 @@ fn bad_values_stop_the_start() {
 #[test]
 fn secrets_stay_out_of_errors_and_debug_output() {
     let lines = "requirepass hunter2 x|requirepass \"hunter2|requirepass=hunter2|hunter2|\
-        requirpass hunter2|tls-key-file-pass hunter2|rename-command config hunter2|>hunter2 on";
+        requirpass hunter2|tls-key-file-pass hunter2|rename-command config hunter2 x|>hunter2 on";
     for line in lines.split('|') {
         assert!(!load(line).unwrap_err().contains("hunter2"), "{line}");
     }
@@ -176,10 +243,10 @@ fn settings_without_effect_are_reported_once_and_remembered() {
 
 #[test]
 fn protection_that_is_not_honoured_is_refused() {
-    for line in ["rename-command a b", "cluster-enabled yes", "loadmodule x"] {
+    for line in ["tls-expected-peer-name a", "preload-file rdb:/a", "loadmodule x"] {
         assert!(load(line).unwrap_err().contains("supported"), "{line}");
     }
-    let config = load("cluster-enabled NO\ntls-ciphers \"\"").unwrap();
+    let config = load("import-mode NO\ntls-ciphers \"\"").unwrap();
     assert!(change(&config, &[("tls-ciphers", "HIGH")]).is_err());
 }
 
@@ -238,8 +305,10 @@ fn config_set_refuses_in_the_words_of_redis() {
 }
 
 #[test]
-fn clients_can_change_no_path() {
-    let is_path = |name: &str| ["file", "dir", "unixsocket"].iter().any(|p| name.contains(p));
+fn clients_can_change_no_path_that_is_written() {
+    let is_path = |name: &str| {
+        ["file", "dir", "unixsocket"].iter().any(|p| name.contains(p)) && !name.starts_with("tls-")
+    };
     for setting in table::settings().filter(|setting| is_path(setting.name)) {
         let outcome = change(&Config::default(), &[(setting.name, "1")]);
         assert!(outcome.unwrap_err().contains("can't set"));
@@ -293,7 +362,7 @@ fn a_rewritten_file_gives_the_running_configuration_whatever_it_includes() {
 
 #[test]
 fn the_documents_name_every_setting() {
-    let (help, reference) = (help(), reference());
+    let (help, reference) = (help(), reference() + &others());
     for (name, _) in Setting::all_names() {
         assert!(reference.contains(&format!("`{name}`")), "{name}");
     }
@@ -306,4 +375,5 @@ fn the_documents_name_every_setting() {
 #[test]
 fn the_configuration_reference_is_current() {
     crate::text::generated::assert_current("docs/configuration.md", &reference());
+    crate::text::generated::assert_current("docs/other-settings.md", &others());
 }

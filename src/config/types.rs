@@ -1,9 +1,8 @@
 //! The types of those settings that are more than a number, a flag or a name.
 
 use std::fmt;
-use std::net::IpAddr;
-use std::path::PathBuf;
 
+use super::Origin;
 use super::syntax::Named;
 
 /// Declares an enum together with its spellings, in the order that Redis's errors list them.
@@ -93,8 +92,23 @@ named! {
 }
 
 named! {
-    /// When the append-only log is synced to disk.
+    /// When the append-only file is synced to disk.
     AppendFsync { Everysec = "everysec", Always = "always", No = "no" }
+}
+
+named! {
+    /// Whose form a file or a payload has, where Redis and Valkey differ.
+    RdbDialect { Redis = "redis", Valkey = "valkey" }
+}
+
+named! {
+    /// The releases of Redis that a primary can't tell apart.
+    RedisVersion { V70 = "7.0", V72 = "7.2", V74 = "7.4" }
+}
+
+named! {
+    /// How cluster clients are told to reach the server.
+    EndpointType { Ip = "ip", Hostname = "hostname", Unknown = "unknown-endpoint" }
 }
 
 named! {
@@ -119,9 +133,10 @@ impl Share {
 }
 
 /// An address to listen on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Bind {
-    pub address: IpAddr,
+    /// An IP address, or a name that is looked up at the start.
+    pub host: String,
     /// Whether the server starts even if the machine lacks this address.
     pub optional: bool,
 }
@@ -156,32 +171,4 @@ pub struct UserLine {
     /// The user's name, then the rules.
     pub words: Vec<Vec<u8>>,
     pub origin: Origin,
-}
-
-/// Where a setting was given.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Origin {
-    /// On the command line, or by the embedding program.
-    Argument,
-    Line {
-        file: PathBuf,
-        line: usize,
-    },
-}
-
-impl Origin {
-    /// Puts the file and line, if there are any, before `message`.
-    pub fn locate(&self, message: impl fmt::Display) -> String {
-        match self {
-            Self::Argument => message.to_string(),
-            Self::Line { file, line } => format!("{}:{line}: {message}", file.display()),
-        }
-    }
-
-    pub fn file(&self) -> Option<&PathBuf> {
-        match self {
-            Self::Argument => None,
-            Self::Line { file, .. } => Some(file),
-        }
-    }
 }

@@ -19,6 +19,8 @@ bitflags::bitflags! {
         const MONITORED = 256;
         const WRITES_NOTIFIED = 512;
         const MISSES_NOTIFIED = 1024;
+        /// The data is being read from the files, at the start.
+        const LOADING = 2048;
         const OBSERVED =
             Self::MONITORED.bits() | Self::WRITES_NOTIFIED.bits() | Self::MISSES_NOTIFIED.bits();
     }

@@ -6,9 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::Mutex;
 
 use super::Client;
-
-const MAX_WORDS: usize = 32;
-const MAX_WORD_LEN: usize = 128;
+use crate::config::Config;
 
 pub struct Entry {
     pub id: u64,
@@ -41,9 +39,11 @@ impl CommandLog {
         amount: u64,
         client: Option<&Client>,
         max_len: usize,
+        config: &Config,
     ) {
-        let len = request.len();
-        let kept = if len > MAX_WORDS { MAX_WORDS - 1 } else { MAX_WORDS };
+        let (len, most) = (request.len(), config.slowlog_entry_max_argc);
+        let kept = if len > most { most - 1 } else { most };
+        let shorten = |word| shorten(word, config.slowlog_entry_max_string_len);
         let mut words: Vec<_> = request.take(kept).map(shorten).collect();
         if len > kept {
             words.push(format!("... ({} more arguments)", len - kept).into_bytes());
@@ -60,8 +60,8 @@ impl CommandLog {
     }
 }
 
-fn shorten(word: &[u8]) -> Vec<u8> {
-    match word.split_at_checked(MAX_WORD_LEN) {
+fn shorten(word: &[u8], max_len: usize) -> Vec<u8> {
+    match word.split_at_checked(max_len) {
         Some((head, rest @ [_, ..])) => {
             [head, format!("... ({} more bytes)", rest.len()).as_bytes()].concat()
         }

@@ -21,7 +21,7 @@ pub fn server(instance: &Instance) -> Fields {
         "redis_version" => REDIS_VERSION,
         "server_name" => "tombola",
         "tombola_version" => env!("CARGO_PKG_VERSION"),
-        "redis_mode" => "standalone",
+        "redis_mode" => config.mode(),
         "os" => system.map(|word| word.to_string_lossy()).join(" "),
         "arch_bits" => usize::BITS,
         "multiplexing_api" => "epoll",

@@ -1,8 +1,11 @@
 //! How commands reach the tasks that keep the files and stop the server, and what those report.
 
+use std::sync::Arc;
+
 use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::{mpsc, oneshot};
 
+use super::loading::Loading;
 use super::replication::Position;
 use crate::script::Libraries;
 use crate::store::{Dictionary, Millis, now};
@@ -108,6 +111,7 @@ pub struct Status {
 }
 
 pub struct Persistence {
+    pub loading: Arc<Loading>,
     status: Mutex<Status>,
     jobs: mpsc::UnboundedSender<Job>,
     waiting_jobs: tokio::sync::Mutex<mpsc::UnboundedReceiver<Job>>,
@@ -119,7 +123,13 @@ impl Default for Persistence {
     fn default() -> Self {
         let (jobs, waiting) = mpsc::unbounded_channel();
         let status = Status { last_save: now(), ..Status::default() };
-        Self { status: status.into(), jobs, waiting_jobs: waiting.into(), snapshot_turn: ().into() }
+        Self {
+            loading: Arc::default(),
+            status: status.into(),
+            jobs,
+            waiting_jobs: waiting.into(),
+            snapshot_turn: ().into(),
+        }
     }
 }
 

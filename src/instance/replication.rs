@@ -1,6 +1,6 @@
 //! What the tasks of replication report, and how commands wait for them.
 
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicI64, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use parking_lot::Mutex;
@@ -97,9 +97,22 @@ pub struct Replication {
     pub refused_partial_syncs: AtomicU64,
     /// How often a replica was turned away because it doesn't know the deadlines of fields.
     pub unfit_replicas: AtomicU64,
+    last_turned_away: AtomicI64,
 }
 
 impl Replication {
+    /// Notes that a replica is too old for the data.
+    pub fn turn_replica_away(&self) {
+        self.unfit_replicas.fetch_add(1, Relaxed);
+        self.last_turned_away.store(now(), Relaxed);
+    }
+
+    /// Whether such a replica still asks, as it does every second.
+    pub fn is_turning_replica_away(&self) -> bool {
+        const LONGEST_GAP: Millis = 5000;
+        now() - self.last_turned_away.load(Relaxed) < LONGEST_GAP
+    }
+
     pub fn is_failover_at(&self, stage: Stage) -> bool {
         self.failover.lock().as_ref().is_some_and(|failover| failover.stage == stage)
     }
@@ -144,6 +157,7 @@ impl Default for Replication {
             partial_syncs: 0.into(),
             refused_partial_syncs: 0.into(),
             unfit_replicas: 0.into(),
+            last_turned_away: 0.into(),
         }
     }
 }

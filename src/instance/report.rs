@@ -79,10 +79,10 @@ pub fn persistence(instance: &Instance) -> Fields {
     let word = |failed: bool| if failed { "err" } else { "ok" };
     let running =
         |progress: &Progress| progress.running_since.map_or(-1, |since| (now() - since) / 1000);
-    let starting = logging && !status.log_complete && !status.rewrite.last_failed();
+    let is_loading = instance.barriers().contains(Barriers::LOADING);
+    let starting = !is_loading && logging && !status.log_complete && !status.rewrite.last_failed();
     let mut fields = fields![
-        // Clients are accepted only once the data is loaded.
-        "loading" => 0,
+        "loading" => u8::from(is_loading),
         "async_loading" => u8::from(instance.replication.link.lock().state == LinkState::Syncing),
         "rdb_changes_since_last_save" => instance.stats.total(|worker| &worker.changes) - status.changes_saved,
         "rdb_bgsave_in_progress" => u8::from(status.save.is_pending()),
@@ -103,6 +103,18 @@ pub fn persistence(instance: &Instance) -> Fields {
         "aof_rewrites_consecutive_failures" => status.rewrite.failures,
         "aof_last_write_status" => word(instance.barriers().contains(Barriers::LOG_FAILING)),
     ];
+    if is_loading {
+        let (started, loaded, total) = instance.persistence.loading.status();
+        let share = loaded as f64 / total.max(1) as f64;
+        let seconds = (now() - started) as f64 / 1000.0;
+        fields.extend(fields![
+            "loading_start_time" => started / 1000,
+            "loading_total_bytes" => total,
+            "loading_loaded_bytes" => loaded,
+            "loading_loaded_perc" => format!("{:.2}", share * 100.0),
+            "loading_eta_seconds" => if loaded > 0 { (seconds / share - seconds).ceil() } else { 1.0 },
+        ]);
+    }
     if logging {
         fields.extend(fields![
             "aof_current_size" => status.log_sizes.1,

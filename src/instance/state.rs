@@ -8,6 +8,7 @@ use std::time::Duration;
 use arc_swap::{ArcSwap, Guard};
 use parking_lot::Mutex;
 use tokio::sync::watch;
+use tokio_rustls::TlsAcceptor;
 
 use super::barriers::Barriers;
 use super::clients::{Client, Clients};
@@ -63,6 +64,8 @@ pub struct Instance {
     pub acl_log: Mutex<acl::Log>,
     /// Where the server listens for plain TCP.
     pub addresses: Vec<SocketAddr>,
+    /// What new connections to `tls-port` are met with.
+    pub tls: Mutex<Option<TlsAcceptor>>,
     pub run_id: String,
     pub started: Millis,
 }
@@ -101,6 +104,7 @@ impl Instance {
             hotkeys: Tracker::default(),
             acl_log: Mutex::default(),
             addresses,
+            tls: Mutex::default(),
             run_id: random_id(),
             started: now(),
         };

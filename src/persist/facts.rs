@@ -12,6 +12,9 @@ pub const BASE_ID: &str = "tombola-base-id";
 /// A fact in a snapshot that was taken with the log off: the [`BASE_ID`] of the log's newest base
 /// then. The snapshot is newer than that base and its logs.
 pub const SUPERSEDES_BASE: &str = "tombola-supersedes-base";
+/// A fact in each snapshot and base that is written beside an append-only file of Redis's: that
+/// file's fingerprint. While it is unchanged, it is the older.
+pub const SUPERSEDES_REDIS: &str = "tombola-supersedes-redis";
 
 /// A name and a value, to be written.
 pub type Fact = (&'static str, String);

@@ -10,13 +10,14 @@ use std::path::{Path, PathBuf};
 use tracing::error;
 
 use super::aof::Generation;
-use super::facts::{BASE_ID, Fact};
+use super::facts::Fact;
 use super::files::{in_file, off_thread, publish};
 use super::persister::Persister;
 use super::{position, snapshot};
+use crate::instance::Instance;
 use crate::instance::persistence::{Outcome, Transfer};
-use crate::instance::{self, Instance};
 use crate::journal::LogQueue;
+use crate::rdb::Target;
 use crate::shard::Loan;
 use crate::store::Dictionary;
 
@@ -75,8 +76,8 @@ impl Persister {
         done: &Outcome,
     ) -> io::Result<()> {
         let (instance, worker) = (self.instance.clone(), self.worker.clone());
-        let facts = vec![(BASE_ID, instance::random_id())];
-        let base = Unpublished::write(pending, facts, self.directory.temporary()).await?;
+        let (facts, temporary) = (self.base_facts(), self.directory.temporary());
+        let base = Unpublished::write(pending, facts, Target::TOMBOLA, temporary).await?;
         let Some(_rights) = claim(&instance, done).await else { return Ok(()) };
         base.publish(&self.directory.base(generation)).await?;
 
@@ -108,7 +109,9 @@ impl Persister {
         let mut facts = self.prepare_save().await?;
         let whole = pending.iter().filter(|transfer| !transfer.lacks_keys);
         facts.extend(whole.flat_map(|transfer| position::to_facts(&transfer.position)));
-        Unpublished::write(pending, facts, self.snapshot_path.with_added_extension("tmp")).await
+        let target = Target::of_files(&self.instance.config());
+        Unpublished::write(pending, facts, target, self.snapshot_path.with_added_extension("tmp"))
+            .await
     }
 
     /// `loan` holds every shard at the end of the journal.
@@ -138,13 +141,15 @@ impl Unpublished {
     async fn write(
         pending: &mut Pending,
         facts: Vec<Fact>,
+        target: Target,
         temporary: PathBuf,
     ) -> io::Result<Self> {
         let unpublished = Self { file: File::create(&temporary)?, temporary };
         let file = unpublished.file.try_clone()?;
         let transfer = pending.take().expect("it is written before it is installed");
         let (written, transfer) =
-            off_thread(move || (snapshot::write_loaded(&transfer, &facts, file), transfer)).await;
+            off_thread(move || (snapshot::write_loaded(&transfer, &facts, target, file), transfer))
+                .await;
         *pending = Some(transfer);
         written.map(|()| unpublished)
     }

@@ -6,13 +6,13 @@
 use std::io::Read;
 use std::ops::Range;
 use std::thread;
-use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, Sender};
-use tracing::{info, warn};
+use tracing::warn;
 
 use super::facts::Facts;
 use crate::config::Config;
+use crate::instance::Loading;
 use crate::rdb::value;
 use crate::rdb::{self, Dialect, Fault, Item, Reader, Record};
 use crate::script::{Libraries, Vm};
@@ -22,7 +22,6 @@ use crate::store::{Deadline, Dictionary, Placement};
 /// Records go to a decoding thread in parcels of about this many bytes.
 const PARCEL: usize = 128 * 1024;
 const QUEUED_PARCELS: usize = 4;
-const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 pub enum LoadError {
@@ -31,6 +30,8 @@ pub enum LoadError {
     /// Another copy of the same snapshot would fail too.
     #[error("{0}")]
     Unsupported(String),
+    #[error("the server is stopping")]
+    Abandoned,
 }
 
 impl From<rdb::Error> for LoadError {
@@ -49,6 +50,8 @@ pub struct Loaded {
     pub facts: Facts,
     /// It holds something that tombola can't, which was left out.
     pub skipped: bool,
+    /// How many bytes it took up.
+    pub size: u64,
 }
 
 impl Loaded {
@@ -61,6 +64,8 @@ impl Loaded {
 struct Parcel {
     bytes: Vec<u8>,
     records: Vec<Packed>,
+    /// How many bytes of the snapshot it stands for.
+    share: u64,
 }
 
 struct Packed {
@@ -72,24 +77,25 @@ struct Packed {
     type_byte: u8,
 }
 
-/// Reads a whole snapshot of `size` bytes if that is known, and checks its checksum. Blocks.
-pub fn load(source: impl Read, size: Option<u64>, config: &Config) -> Result<Loaded, LoadError> {
-    note_size(size.unwrap_or(0));
+/// Reads a whole snapshot, and checks its checksum. Blocks.
+pub fn load(source: impl Read, loading: &Loading, config: &Config) -> Result<Loaded, LoadError> {
+    note_size(loading.status().2);
     let reader = Reader::new(source)?;
     let dialect = reader.dialect();
     thread::scope(|scope| {
         let (mut senders, mut decoders) = (Vec::new(), Vec::new());
         for _ in 0..config.shards {
             let (sender, parcels) = channel::bounded(QUEUED_PARCELS);
-            let decoder = thread::Builder::new()
-                .name("load".into())
-                .spawn_scoped(scope, move || decode_all(&parcels, dialect, config.databases));
+            let decoder =
+                thread::Builder::new().name("load".into()).spawn_scoped(scope, move || {
+                    decode_all(&parcels, dialect, config.databases, loading)
+                });
             decoders.push(decoder.map_err(|error| {
                 LoadError::Unsupported(format!("can't start a thread: {error}"))
             })?);
             senders.push(sender);
         }
-        let header = cut(reader, size, senders, config);
+        let header = cut(reader, loading, senders, config);
         let joined = decoders
             .into_iter()
             .map(|decoder| decoder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
@@ -106,7 +112,7 @@ fn note_size(bytes: u64) {
 /// Returns all but the keys.
 fn cut(
     mut reader: Reader<impl Read>,
-    size: Option<u64>,
+    loading: &Loading,
     senders: Vec<Sender<Parcel>>,
     config: &Config,
 ) -> Result<Loaded, LoadError> {
@@ -115,7 +121,7 @@ fn cut(
     let send = |shard: usize, parcel| {
         senders[shard].send(parcel).map_err(|_| LoadError::Damaged("decoding has stopped".into()))
     };
-    let (mut facts, mut skipped, mut reported) = (Facts::default(), false, Instant::now());
+    let (mut facts, mut skipped, mut shared_out) = (Facts::default(), false, 0);
     let (mut libraries, mut vm) = (Libraries::default(), None::<Vm>);
     while let Some(item) = reader.next_item()? {
         match item {
@@ -137,25 +143,19 @@ fn cut(
             Item::Record(record) => {
                 let shard = placement.shard_of(record.key).index();
                 parcels[shard].add(&record, config.databases)?;
+                let read = reader.bytes_consumed();
+                parcels[shard].share += read - std::mem::replace(&mut shared_out, read);
                 if parcels[shard].bytes.len() + parcels[shard].records.len() >= PARCEL {
                     send(shard, std::mem::take(&mut parcels[shard]))?;
-                    let read = reader.bytes_consumed();
                     note_size(read);
-                    if reported.elapsed() >= PROGRESS_EVERY {
-                        match size {
-                            Some(size) => {
-                                info!("Loading: {}%", (read * 100 / size.max(1)).min(100))
-                            }
-                            None => info!("Loading: {} MB", read >> 20),
-                        }
-                        reported = Instant::now();
-                    }
                 }
             }
         }
     }
+    let size = reader.bytes_consumed();
+    loading.advance(size - shared_out);
     parcels.into_iter().enumerate().try_for_each(|(shard, parcel)| send(shard, parcel))?;
-    Ok(Loaded { shards: Vec::new(), libraries, facts, skipped })
+    Ok(Loaded { shards: Vec::new(), libraries, facts, skipped, size })
 }
 
 /// Nothing is dropped unless the user has said so.
@@ -209,12 +209,24 @@ fn decode_all(
     parcels: &Receiver<Parcel>,
     dialect: Dialect,
     databases: usize,
+    loading: &Loading,
 ) -> Result<Vec<Dictionary>, LoadError> {
     let mut dictionaries: Vec<_> = (0..databases).map(|_| Dictionary::default()).collect();
-    for Parcel { bytes, records } in parcels {
+    for Parcel { bytes, records, mut share } in parcels {
+        if loading.is_abandoned() {
+            return Err(LoadError::Abandoned);
+        }
+        // One value may take most of the time.
+        let mut progress = |bytes: usize| {
+            let part = share.min(bytes as u64);
+            share -= part;
+            loading.advance(part);
+        };
         for record in records {
             let key = &bytes[record.key];
-            let value = value::decode(dialect, record.type_byte, &bytes[record.payload]);
+            let payload = &bytes[record.payload];
+            let value =
+                value::decode_in_steps(dialect, record.type_byte, payload, None, &mut progress);
             let value = value.map_err(|error| error.in_record(key, record.payload_offset))?;
             if value.elements() > 0 && !dictionaries[record.db].load(key, value, record.deadline) {
                 return Err(LoadError::Damaged(format!(
@@ -224,6 +236,7 @@ fn decode_all(
                 )));
             }
         }
+        loading.advance(share);
     }
     Ok(dictionaries)
 }

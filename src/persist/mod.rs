@@ -5,17 +5,20 @@
 pub mod aof;
 mod facts;
 mod files;
+mod import;
 mod install;
 pub mod load;
 mod lock;
 mod original;
 mod persister;
+mod playback;
 pub mod position;
 mod recover;
 mod reload;
 pub mod replay;
 mod schedule;
 pub mod snapshot;
+mod source;
 
 pub use self::files::off_thread;
 pub use self::persister::Persister;

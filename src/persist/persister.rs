@@ -10,8 +10,9 @@ use std::sync::Arc;
 use tracing::{error, info, warn};
 
 use super::aof::{Directory, Generation, Writer};
-use super::facts::{BASE_ID, Fact, SUPERSEDES_BASE, fact};
+use super::facts::{BASE_ID, Fact, SUPERSEDES_BASE, SUPERSEDES_REDIS, fact};
 use super::files::{in_file, off_thread, publish};
+use super::import::RedisAof;
 use super::lock::Lock;
 use super::recover::{Recovered, recover};
 use super::snapshot::Snapshot;
@@ -33,6 +34,8 @@ pub struct Persister {
     writer: Option<Writer>,
     /// A file with skipped keys that has no second name yet. Nothing is replaced until it has.
     unkept_original: Option<PathBuf>,
+    /// For every snapshot and base, if Redis has left an append-only file here.
+    superseded_redis: Option<Fact>,
 }
 
 impl Persister {
@@ -51,6 +54,8 @@ impl Persister {
             log_lock: None,
             writer: None,
             unkept_original: None,
+            superseded_redis: (RedisAof::find(&config).ok().flatten())
+                .map(|theirs| (SUPERSEDES_REDIS, theirs.fingerprint)),
         };
         if !config.save.is_empty()
             && let Err(error) = lock(&mut persister.snapshot_lock, &persister.snapshot_path)
@@ -162,7 +167,16 @@ impl Persister {
         self.keep_original().await?;
         let superseded = if self.writer.is_some() { None } else { self.directory.newest_base()? };
         let id = superseded.and_then(|base| fact(&self.directory.base(base), BASE_ID).ok()?);
-        Ok(Vec::from_iter(id.map(|id| (SUPERSEDES_BASE, id))))
+        let of_log = id.map(|id| (SUPERSEDES_BASE, id));
+        Ok(of_log.into_iter().chain(self.superseded_redis.clone()).collect())
+    }
+
+    /// The facts of a new base.
+    pub(super) fn base_facts(&self) -> Vec<Fact> {
+        [(BASE_ID, instance::random_id())]
+            .into_iter()
+            .chain(self.superseded_redis.clone())
+            .collect()
     }
 
     /// Returns the count of changes at the snapshot's instant.
@@ -172,12 +186,11 @@ impl Persister {
         let temporary = self.snapshot_path.with_added_extension("tmp");
         let file = File::create(&temporary)?;
 
+        let target = Target::of_files(&self.instance.config());
         let mut loan = self.worker.borrow_at_end_of_journal().await;
         facts.extend(position::current(&self.instance).iter().flat_map(position::to_facts));
-        let (snapshot, changes) = (
-            Snapshot::begin(&self.worker, turn, &mut loan, &facts, Target::TOMBOLA),
-            self.changes(),
-        );
+        let (snapshot, changes) =
+            (Snapshot::begin(&self.worker, turn, &mut loan, &facts, target), self.changes());
         drop(loan);
         begun();
         finish(snapshot, file, temporary, self.snapshot_path.clone()).await?;
@@ -234,7 +247,7 @@ impl Persister {
             let sizes = self.directory.sizes().unwrap_or_default();
             let mut status = self.instance.persistence.status();
             (status.log_complete, status.log_sizes) = (true, sizes);
-            info!("Rewrote the log in {}", self.directory.path.display());
+            info!("Rewrote the append-only file in {}", self.directory.path.display());
         }
         let complete = self.instance.persistence.status().log_complete;
         if !complete || !self.instance.config().appendonly {
@@ -244,7 +257,7 @@ impl Persister {
             self.refuse_unlogged_writes(reason);
         }
         self.instance.persistence.status().rewrite.end(result.is_ok());
-        result.inspect_err(|reason| error!("Can't write the log in {reason}"))
+        result.inspect_err(|reason| error!("Can't write the append-only file in {reason}"))
     }
 
     /// Gets the right to replace the log, and makes the next generation's file.
@@ -290,13 +303,8 @@ impl Persister {
 
         let mut loan = worker.borrow_at_end_of_journal().await;
         self.attach_log(log, queue)?;
-        let snapshot = Snapshot::begin(
-            &worker,
-            turn,
-            &mut loan,
-            &[(BASE_ID, instance::random_id())],
-            Target::TOMBOLA,
-        );
+        let snapshot =
+            Snapshot::begin(&worker, turn, &mut loan, &self.base_facts(), Target::TOMBOLA);
         drop(loan);
         finish(snapshot, file, temporary, self.directory.base(generation)).await
     }
@@ -357,7 +365,10 @@ impl Persister {
         self.log_lock = None;
         closed
             .map_err(|error| {
-                format!("Can't finish the log in {}", in_file(&self.directory.path, error))
+                format!(
+                    "Can't finish the append-only file in {}",
+                    in_file(&self.directory.path, error)
+                )
             })
             .inspect_err(|reason| self.refuse_unlogged_writes(reason))
     }

@@ -34,19 +34,19 @@ impl Persister {
         if saves {
             self.save(|| ()).await?;
         } else if self.instance.journal.is_on() {
-            return Err("the append-only log or replicas would keep the data as it is now".into());
+            return Err("the append-only file or replicas would keep the data as it is now".into());
         }
         load_snapshot(&self.worker, &self.snapshot_path).await.map(drop)
     }
 
     async fn finish_log_for_replay(&mut self) -> Result<(), String> {
         if !self.instance.persistence.status().log_complete {
-            return Err("there is no complete append-only log".into());
+            return Err("there is no complete append-only file".into());
         }
         {
             let backlog = &mut self.instance.journal.tail().backlog;
             if backlog.as_ref().is_some_and(|backlog| !backlog.replicas.is_empty()) {
-                return Err("replicas would get the log's commands a second time".into());
+                return Err("replicas would get the file's commands a second time".into());
             }
             *backlog = None;
         }
@@ -58,7 +58,8 @@ impl Persister {
         self.lock_log()?;
         self.set_following(true).await;
         let generation = recover(&self.worker).await?.generation;
-        let generation = generation.ok_or_else(|| in_file(&path, "the log is gone"))?;
+        let generation =
+            generation.ok_or_else(|| in_file(&path, "the append-only file is gone"))?;
         self.resume_log(generation).await.map_err(|error| in_file(&path, error))?;
         self.set_following(false).await;
         Ok(())

@@ -286,9 +286,10 @@ fn write_slices(mut queue: mpsc::Receiver<Vec<u8>>, file: File, durable: bool) -
 pub(super) fn write_loaded(
     Transfer { shards, libraries, .. }: &Transfer,
     facts: &[Fact],
+    mut target: Target,
     file: File,
 ) -> io::Result<()> {
-    let (mut output, mut target) = (Output::new(file, true), Target::TOMBOLA);
+    let mut output = Output::new(file, true);
     let mut slice = header(shards.iter().flatten(), libraries, facts, &mut target);
     let mut drain = |slice: &mut Vec<u8>| {
         if slice.len() >= SLICE {

@@ -4,6 +4,7 @@
 //! second is ready. So its exit status says whether the server runs, and errors reach the terminal.
 
 use std::env;
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
@@ -21,8 +22,9 @@ const MARK: &str = "TOMBOLA_IS_DAEMON";
 /// The second process's pipe to the first.
 pub struct Parent(File);
 
-/// Starts the server in the background, and returns once it is ready or has failed.
-pub fn launch(config: &Config) -> io::Result<ExitCode> {
+/// Starts the server in the background, and returns once it is ready or has failed. It gets this
+/// process's `arguments` and standard `input`.
+pub fn launch(config: &Config, arguments: &[OsString], input: &[u8]) -> io::Result<ExitCode> {
     // A pipe would be empty the second time, and the server would run without its password.
     if config.file.as_ref().is_some_and(|file| !file.is_file() || file.starts_with("/dev/stdin")) {
         return Err(io::Error::other(
@@ -31,11 +33,13 @@ pub fn launch(config: &Config) -> io::Result<ExitCode> {
     }
     let (mut readiness, writer) = io::pipe()?;
     let mut daemon = Command::new(env::current_exe()?)
-        .args(env::args_os().skip(1))
+        .args(arguments)
         .env(MARK, "1")
-        .stdin(Stdio::null())
+        .stdin(Stdio::piped())
         .stdout(writer)
         .spawn()?;
+    // If it has failed before reading this, it has said why.
+    daemon.stdin.take().map(|mut pipe| pipe.write_all(input));
     if readiness.read_exact(&mut [0]).is_ok() {
         return Ok(ExitCode::SUCCESS);
     }

@@ -42,6 +42,22 @@ impl Log {
         Ok(Self(handle))
     }
 
+    /// Starts it on the terminal, whatever the settings say.
+    pub fn start_for_check() -> Result<(), String> {
+        let lines = fmt::layer().with_target(false).without_time().with_writer(|| Sink::Terminal);
+        Registry::default().with(lines).try_init().map_err(|error| error.to_string())
+    }
+
+    /// Fails if there is no place for `logfile`. Whether it may be written depends on the user.
+    pub fn check(config: &Config) -> Result<(), String> {
+        match config.logfile.as_ref().map(|path| config.dir.join(path)) {
+            Some(path) if path.is_dir() || !path.parent().is_some_and(Path::is_dir) => Err(
+                format!("can't open logfile {}: it is not a file in a directory", path.display()),
+            ),
+            _ => Ok(()),
+        }
+    }
+
     pub fn set_level(&self, level: LogLevel) {
         self.0.reload(filter(level)).ok();
     }

@@ -1,9 +1,11 @@
 //! Tells a service manager when the server is ready.
 
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::{env, io};
 
 use rustix::process::{Signal, getpid, kill_process};
-use sd_notify::NotifyState;
 
 use crate::config::Supervised;
 
@@ -18,12 +20,19 @@ pub fn detect(asked: Supervised) -> Supervised {
 
 pub fn announce_ready(manager: Supervised) -> io::Result<()> {
     match manager {
-        Supervised::Systemd => sd_notify::notify(&[
-            NotifyState::Status("Ready to accept connections"),
-            NotifyState::Ready,
-        ]),
+        Supervised::Systemd => notify("STATUS=Ready to accept connections\nREADY=1\n"),
         // Upstart waits for its job to stop itself, and then lets it go on.
         Supervised::Upstart => Ok(kill_process(getpid(), Signal::STOP)?),
         Supervised::Auto | Supervised::No => Ok(()),
     }
+}
+
+/// The socket's name is a path, or after an `@` an abstract one.
+fn notify(state: &str) -> io::Result<()> {
+    let name = env::var_os("NOTIFY_SOCKET").unwrap_or_default();
+    let address = match name.as_bytes() {
+        [b'@', name @ ..] => SocketAddr::from_abstract_name(name),
+        _ => SocketAddr::from_pathname(&name),
+    };
+    UnixDatagram::unbound()?.send_to_addr(state.as_bytes(), &address?).map(drop)
 }

@@ -4,6 +4,7 @@
 //! the same bytes, so a type byte says nothing without its [`Dialect`].
 
 use super::Fault;
+use crate::config::{Config, RdbDialect};
 use crate::store::stream::Revision;
 
 /// Whose numbering of types and opcodes applies.
@@ -54,6 +55,15 @@ pub struct Target {
 
 impl Target {
     pub const TOMBOLA: Self = Self { dialect: Dialect::Valkey, streams: Revision::LATEST };
+
+    /// For snapshots and payloads, whose reader only the operator knows.
+    pub fn of_files(config: &Config) -> Self {
+        let dialect = match config.rdb_dialect {
+            RdbDialect::Redis => Dialect::Redis,
+            RdbDialect::Valkey => Dialect::Valkey,
+        };
+        Self { dialect, ..Self::TOMBOLA }
+    }
 }
 
 /// The type byte of such a stream, and the first version of the format that has it.

@@ -16,11 +16,6 @@ pub fn unix_millis(deadline: Option<Deadline>) -> Option<u64> {
     deadline.map(|deadline| deadline.millis().cast_unsigned())
 }
 
-/// How a value is written to files and payloads.
-pub fn layout(value: &Value) -> Layout {
-    layout_for(value, Target::TOMBOLA)
-}
-
 /// How a hash is written whose fields have deadlines.
 pub fn expiring_layout(dialect: Dialect) -> Layout {
     match dialect {
@@ -29,7 +24,7 @@ pub fn expiring_layout(dialect: Dialect) -> Layout {
     }
 }
 
-/// As [`layout`], for another reader.
+/// How a value is written for this reader.
 pub fn layout_for(value: &Value, target: Target) -> Layout {
     match value {
         Value::Str(_) => Layout::String,
@@ -66,12 +61,7 @@ pub fn record_encoder(layout: Layout) -> Encode {
     }
 }
 
-/// Appends a whole value in its [`layout`]. O(size).
-pub fn encode(out: &mut Vec<u8>, value: &Value) {
-    encode_as(out, value, layout(value));
-}
-
-/// The same, in a layout that [`layout_for`] gave.
+/// Appends a whole value, in a layout that [`layout_for`] gave. O(size).
 pub fn encode_as(out: &mut Vec<u8>, value: &Value, layout: Layout) {
     let Ok(()) = encode_in_steps(out, value, layout, |_| Ok::<_, Infallible>(()));
 }
@@ -110,40 +100,53 @@ pub fn encode_in_steps<E>(
     Ok(())
 }
 
-/// Reads a value. A collection may come out empty. O(size).
-pub fn decode(dialect: Dialect, type_byte: u8, payload: &[u8]) -> Result<Value, super::Error> {
-    decode_within(dialect, type_byte, payload, None)
-}
-
-/// As [`decode`], but gives up with [`Refusal::TOO_LARGE`] as soon as the value would take more than
-/// `limit` bytes.
+/// Reads a value, and gives up with [`Refusal::TOO_LARGE`] as soon as that would take more than `limit`
+/// bytes. A collection may come out empty. O(size).
 pub fn decode_within(
     dialect: Dialect,
     type_byte: u8,
     payload: &[u8],
     limit: Option<usize>,
 ) -> Result<Value, super::Error> {
+    decode_in_steps(dialect, type_byte, payload, limit, &mut |_| ())
+}
+
+/// The same, but tells `progress` of about every megabyte of elements.
+pub fn decode_in_steps(
+    dialect: Dialect,
+    type_byte: u8,
+    payload: &[u8],
+    limit: Option<usize>,
+    progress: &mut dyn FnMut(usize),
+) -> Result<Value, super::Error> {
     /// More than room for one element takes, so that reserving alone never reaches the limit.
     const RESERVED_BYTES: usize = 64;
 
     // The count is only a claim, so it reserves no more than the payload could fill.
     let max_reserved = (payload.len() / 4).min(limit.unwrap_or(usize::MAX) / RESERVED_BYTES);
-    let mut builder = Builder { value: Str::new().into(), max_reserved, limit };
+    let mut builder =
+        Builder { value: Str::new().into(), max_reserved, limit, unreported: 0, progress };
     super::decode(dialect, type_byte, payload, &mut builder)?;
     builder.admit(0).map_err(|refusal| super::Error::new(refusal.into(), payload.len() as u64))?;
     Ok(builder.value)
 }
 
-struct Builder {
+struct Builder<'p> {
     value: Value,
     max_reserved: usize,
     limit: Option<usize>,
+    unreported: usize,
+    progress: &'p mut dyn FnMut(usize),
 }
 
-impl Builder {
+impl Builder<'_> {
     /// Checks that the value, with an element of `bytes` more, stays within the limit.
     #[inline]
-    fn admit(&self, bytes: usize) -> Result<(), Refusal> {
+    fn admit(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.unreported += bytes + 1;
+        if self.unreported >= 1 << 20 {
+            (self.progress)(std::mem::take(&mut self.unreported));
+        }
         match self.limit {
             Some(limit) if self.value.heap_bytes() + bytes > limit => Err(Refusal::TOO_LARGE),
             _ => Ok(()),
@@ -157,7 +160,7 @@ fn fresh(added: bool) -> Result<(), Refusal> {
     if added { Ok(()) } else { Err(Refusal::DUPLICATE) }
 }
 
-impl Sink for Builder {
+impl Sink for Builder<'_> {
     fn max_unpacked(&self) -> usize {
         self.limit.unwrap_or(usize::MAX)
     }
@@ -205,7 +208,7 @@ impl Sink for Builder {
     }
 
     fn sorted_set_member(&mut self, member: &[u8], score: f64) -> Result<(), Refusal> {
-        self.admit(member.len())?;
+        self.admit(member.len() + size_of_val(&score))?;
         let Value::SortedSet(sorted) = &mut self.value else { return Err(MISPLACED) };
         fresh(sorted.insert(member, score))
     }

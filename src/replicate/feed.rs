@@ -129,7 +129,7 @@ fn turn_away(instance: &Instance, replica: &Replica, name: &str) -> io::Error {
         backlog.field_deadlines_until =
             backlog.field_deadlines_until.max(replica.sent.load(SeqCst));
     }
-    instance.replication.unfit_replicas.fetch_add(1, SeqCst);
+    instance.replication.turn_replica_away();
     io::Error::other(format!("it doesn't know the feature in this form, and can't be sent {name}"))
 }
 

@@ -19,7 +19,7 @@ use super::link::{Framing, Link, Offer, TICK, Transferred};
 use crate::command::plan::Origin;
 use crate::instance::persistence::{Job, Transfer};
 use crate::instance::replication::{LinkState, Position, Stage};
-use crate::instance::{self, Barriers, Client, ClientKind, Instance};
+use crate::instance::{self, Barriers, Client, ClientKind, Instance, Loading};
 use crate::journal::Durability;
 use crate::persist::load::{self, LoadError, Loaded};
 use crate::persist::off_thread;
@@ -101,7 +101,9 @@ async fn await_log(instance: &Instance) -> io::Result<()> {
     let durability = instance.journal.durability(&instance.journal.issued()).await;
     if durability == Durability::Failing || instance.barriers().contains(Barriers::LOG_FAILING) {
         let reason = instance.persistence.status().log_error.clone();
-        return Err(io::Error::other(format!("this replica can't write its log: {reason}")));
+        return Err(io::Error::other(format!(
+            "this replica can't write its append-only file: {reason}"
+        )));
     }
     Ok(())
 }
@@ -157,11 +159,12 @@ async fn connect_and_follow(
 /// Loads the primary's snapshot beside the data that is being served.
 async fn receive(instance: &Instance, link: &mut Link) -> Result<Loaded, Failure> {
     let framing = link.framing().await?;
-    let size = if let Framing::Length(size) = framing { Some(size) } else { None };
+    let progress = Loading::default();
+    progress.begin(if let Framing::Length(size) = framing { size } else { 0 });
     let (sender, pieces) = mpsc::channel(8);
     let config = instance.config().clone();
     let source = Transferred { pieces, piece: io::Cursor::default() };
-    let loading = off_thread(move || load::load(source, size, &config));
+    let loading = off_thread(move || load::load(source, &progress, &config));
     let reached_end = link.transfer(framing, sender).await?;
     match keeping_alive(link, loading).await {
         Ok(loaded) if reached_end => Ok(loaded),
@@ -170,7 +173,7 @@ async fn receive(instance: &Instance, link: &mut Link) -> Result<Loaded, Failure
         Err(LoadError::Damaged(reason)) => {
             Err(io::Error::other(format!("its snapshot is damaged: {reason}")).into())
         }
-        Err(LoadError::Unsupported(reason)) => Err(Failure::Data(reason)),
+        Err(error) => Err(Failure::Data(error.to_string())),
     }
 }
 

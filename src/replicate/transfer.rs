@@ -15,7 +15,7 @@ use tracing::info;
 
 use super::attached::{Attached, PIECE, send};
 use super::link::TICK;
-use crate::command::Attachment;
+use crate::command::{Attachment, Make};
 use crate::instance::{self, Client, Instance};
 use crate::journal::{Backlog, History};
 use crate::persist::snapshot::{Snapshot, stream_revision};
@@ -99,15 +99,20 @@ async fn take_snapshot(
     }
     let file = tempfile::tempfile_in(&instance.config().dir).or_else(|_| tempfile::tempfile())?;
     let listening = instance.journal.listen();
-    let target = Target {
-        dialect: attachment.field_deadlines.unwrap_or(Target::TOMBOLA.dialect),
-        streams: if attachment.snapshot_only { Revision::LATEST } else { attachment.streams() },
+    let (make, of_files) = (attachment.make(), Target::of_files(&instance.config()));
+    let target = if attachment.snapshot_only {
+        of_files
+    } else {
+        Target {
+            dialect: make.field_deadlines().unwrap_or(of_files.dialect),
+            streams: make.streams(),
+        }
     };
 
     let mut loan = worker.borrow_at_end_of_journal().await;
     // Redis would drop the data that it has before it found that it can't load ours.
-    if let Some(reason) = misfit(&loan, &attachment).filter(|_| !attachment.snapshot_only) {
-        instance.replication.unfit_replicas.fetch_add(1, SeqCst);
+    if let Some(reason) = misfit(&loan, make).filter(|_| !attachment.snapshot_only) {
+        instance.replication.turn_replica_away();
         return Err(io::Error::other(reason));
     }
     let (begun, db) = {
@@ -144,16 +149,17 @@ async fn take_snapshot(
 
 /// Why a replica can't be sent the data, if it can't. It may go without the times at which
 /// consumers were active, since no command depends on those.
-fn misfit(loan: &Loan, attachment: &Attachment) -> Option<&'static str> {
+fn misfit(loan: &Loan, make: Make) -> Option<&'static str> {
     let dictionaries = || loan.stores.iter().flat_map(|store| store.dictionaries());
-    if attachment.field_deadlines.is_none()
+    if make.field_deadlines().is_none()
         && dictionaries().any(|dictionary| dictionary.deadlines().hashes() > 0)
     {
         return Some(
-            "some hash fields have deadlines, which only tombola, Redis 8 and Valkey 9 can be sent",
+            "some hash fields have deadlines, which only tombola, Redis 8 and Valkey 9 can be sent, \
+             and Redis 7.4 if the primary has `repl-oldest-redis 7.4`",
         );
     }
-    (stream_revision(dictionaries()) > Some(attachment.streams().max(Revision::Activity))).then_some(
+    (stream_revision(dictionaries()) > Some(make.streams().max(Revision::Activity))).then_some(
         "some streams have producers or released entries, which only tombola and Redis 8 can be sent",
     )
 }

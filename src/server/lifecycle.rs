@@ -1,6 +1,7 @@
 //! The task that sees a server through its life: it loads the data, opens the doors, has the files
 //! kept, and closes everything in order.
 
+use std::pin::pin;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -10,15 +11,17 @@ use tracing::{error, info, warn};
 
 use super::{client_eviction, housekeeping, metrics};
 use crate::instance::persistence::{Job, Stop};
-use crate::instance::{Client, ClientKind, Instance, Signals, Stopping};
+use crate::instance::{Barriers, Client, ClientKind, Instance, Signals, Stopping};
 use crate::net::connection::Arrivals;
-use crate::net::listener::Listeners;
+use crate::net::listener::{Accepting, Listeners};
 use crate::persist::Persister;
 use crate::replicate::Supervisor;
 use crate::shard::{self, Worker};
 
 /// How long clients and replicas get to read what is owed to them.
 const GRACE: Duration = Duration::from_secs(5);
+/// Clients wait for a load that is no longer than this. After that they are told of it.
+const SHORT_LOAD: Duration = Duration::from_millis(250);
 /// How often the save points and the log's size are looked at.
 const TICK: Duration = Duration::from_secs(1);
 
@@ -28,23 +31,27 @@ pub(super) type Ending = Option<Result<(), String>>;
 pub(super) struct Lifecycle {
     pub listeners: Listeners,
     pub arrivals: Arrivals,
-    pub ready: std::sync::mpsc::Sender<Result<(), String>>,
+    /// The first message counts: whether the server has come to serve clients.
+    pub ready: std::sync::mpsc::Sender<Result<bool, String>>,
     pub ending: watch::Sender<Ending>,
 }
 
 impl Lifecycle {
     pub async fn run(self, worker: Rc<Worker>) {
         let result = self.load_and_serve(&worker).await;
-        self.ready.send(result.clone()).ok();
+        self.ready.send(result.clone().map(|()| false)).ok();
         self.ending.send_replace(Some(result));
     }
 
     async fn load_and_serve(&self, worker: &Rc<Worker>) -> Result<(), String> {
         // This first loan of every shard also shows that every worker runs.
         worker.track_usage_as_configured().await;
-        let mut persister = Persister::open(worker.clone()).await?;
+        // Settings can change during the load.
+        shard::spawn(worker.clone().follow_eviction_policy());
+        let reconfigurations = worker.instance().reconfigurations();
+        let Some(mut persister) = self.load(worker).await? else { return Ok(()) };
         let stopping = tokio::select! {
-            result = self.serve(worker, &mut persister) => return result,
+            result = self.serve(worker, &mut persister, reconfigurations) => return result,
             stopping = worker.instance().scripts.abandonment() => stopping,
         };
         warn!("Stopping in the middle of a script, whose writes are dropped");
@@ -56,28 +63,59 @@ impl Lifecycle {
         }
     }
 
-    async fn serve(&self, worker: &Rc<Worker>, persister: &mut Persister) -> Result<(), String> {
+    /// Returns nothing if the server is told to stop meanwhile. No snapshot is saved then.
+    async fn load(&self, worker: &Rc<Worker>) -> Result<Option<Persister>, String> {
+        let persistence = &worker.instance().persistence;
+        let mut opening = pin!(Persister::open(worker.clone()));
+        let (mut wait, mut accepting) = (pin!(tokio::time::sleep(SHORT_LOAD)), None);
+        let opened = loop {
+            tokio::select! {
+                biased;
+                // No command that asks for another job runs during a load.
+                Job::Stop(_) = persistence.next_job() => persistence.loading.abandon(),
+                opened = &mut opening => break opened,
+                () = &mut wait, if accepting.is_none() => accepting = Some(self.accept(worker)?),
+            }
+        };
+        if !persistence.loading.is_abandoned() {
+            return opened.map(Some);
+        }
+        info!("Stopping before the data is loaded");
+        if let Ok(mut persister) = opened {
+            persister.close_log().await?;
+        }
+        Ok(None)
+    }
+
+    fn accept(&self, worker: &Rc<Worker>) -> Result<Accepting, String> {
+        let accepting = self.listeners.accept(worker, &self.arrivals, |worker, accepted| {
+            Box::pin(metrics::serve(worker, accepted))
+        });
+        accepting.map_err(|error| format!("can't accept connections: {error}"))
+    }
+
+    async fn serve(
+        &self,
+        worker: &Rc<Worker>,
+        persister: &mut Persister,
+        mut reconfigurations: watch::Receiver<()>,
+    ) -> Result<(), String> {
         let instance = worker.instance();
-        shard::spawn(worker.clone().follow_eviction_policy());
         shard::spawn(worker.clone().finish_evictions());
         let mut supervisor = Supervisor::start(worker.clone()).await;
         shard::spawn(housekeeping::run(worker.clone()));
         shard::spawn(client_eviction::run(worker.clone()));
-        let mut reconfigurations = instance.reconfigurations();
+        instance.set_barrier(Barriers::LOADING, false);
         // An interval, since a stream of jobs would keep restarting a sleep.
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             let (halt, halted) = oneshot::channel();
             let supervising = shard::spawn(supervisor.run(halted));
-            let accepting = self.listeners.accept(worker, &self.arrivals, |worker, accepted| {
-                Box::pin(metrics::serve(worker, accepted))
-            });
-            let accepting =
-                accepting.map_err(|error| format!("can't accept connections: {error}"))?;
+            let accepting = self.accept(worker)?;
             let shards = worker.router.placement.shards();
             info!("Ready to accept connections on {} with {shards} shards", self.listeners);
-            self.ready.send(Ok(())).ok();
+            self.ready.send(Ok(true)).ok();
 
             let mut stop = loop {
                 tokio::select! {

@@ -4,20 +4,22 @@ mod client_eviction;
 mod housekeeping;
 mod lifecycle;
 mod metrics;
+mod prepare;
 
 use std::fmt;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 
 use tokio::sync::watch;
 
 use self::lifecycle::{Ending, Lifecycle};
-use crate::acl::{CommandInfo, Users};
+use self::prepare::Prepared;
+pub(crate) use self::prepare::prepare;
 use crate::command::COMMANDS;
 use crate::config::Config;
-use crate::instance::Instance;
 use crate::instance::persistence::Stop;
+use crate::instance::{Barriers, Instance};
 use crate::net::connection::Arrivals;
 use crate::net::listener::Listeners;
 use crate::shard::{Router, Worker};
@@ -25,7 +27,7 @@ use crate::shard::{Router, Worker};
 /// Brief scripts run on it, with values nested a thousand deep. Only pages that are used take memory.
 const STACK_BYTES: usize = 16 * 1024 * 1024;
 
-/// Why a server couldn't start, or couldn't stop cleanly. It displays as one line.
+/// Why a server couldn't start, or couldn't stop cleanly. It displays as one line for each reason.
 #[derive(Debug)]
 pub struct ServerError(String);
 
@@ -47,35 +49,54 @@ pub struct Server {
     threads: Vec<JoinHandle<()>>,
 }
 
+/// Tells how a server's start has gone.
+pub(crate) struct Readiness {
+    outcome: mpsc::Receiver<Result<bool, String>>,
+    ending: watch::Sender<Ending>,
+}
+
+impl Readiness {
+    /// Blocks until the server serves clients. Returns false if it has been stopped before that.
+    pub fn wait(self) -> Result<bool, ServerError> {
+        let outcome = self.outcome.recv().unwrap_or_else(|_| Err("the workers ended early".into()));
+        outcome.map_err(ServerError).inspect_err(|_| _ = self.ending.send_replace(Some(Ok(()))))
+    }
+}
+
 impl Server {
     /// Starts a server on threads of its own, and returns once it serves clients.
     ///
     /// # Errors
     ///
     /// If the settings contradict each other, an address can't be used, or stored data can't be read.
-    pub fn start(mut config: Config) -> Result<Self, ServerError> {
-        if !config.dir.is_dir() {
-            return Err(ServerError(format!("dir {} is not a directory", config.dir.display())));
+    pub fn start(config: Config) -> Result<Self, ServerError> {
+        let (server, readiness) = Self::launch(config)?;
+        if readiness.wait()? {
+            Ok(server)
+        } else {
+            Err(ServerError("it was stopped while it loaded the data".into()))
         }
-        let commands: Vec<_> = COMMANDS
-            .iter()
-            .map(|command| CommandInfo { name: command.name, categories: command.categories })
-            .collect();
-        let users = Users::from_config(&commands, &config).map_err(ServerError)?;
+    }
+
+    /// The same, but returns while the data is loading.
+    pub(crate) fn launch(mut config: Config) -> Result<(Self, Readiness), ServerError> {
+        let Prepared { users, tls } =
+            prepare(&config).map_err(|errors| ServerError(errors.join("\n")))?;
         let listeners = Listeners::bind(&mut config).map_err(ServerError)?;
         let instance =
             Arc::new(Instance::new(config, users, COMMANDS.names(), listeners.addresses()));
+        *instance.tls.lock() = tls;
+        instance.set_barrier(Barriers::LOADING, true);
         let (router, inlets) = Router::new(instance.clone());
         let (arrivals, doors) = Arrivals::new(inlets.len());
 
-        let (ready, readiness) = std::sync::mpsc::channel();
+        let (ready, readiness) = mpsc::channel();
         let mut server = Self { instance, ending: watch::Sender::new(None), threads: Vec::new() };
 
         // The lifecycle task goes to the worker that starts last, so it finds all the others running.
         let mut lifecycle = Some(Lifecycle {
             listeners,
             arrivals: arrivals.clone(),
-
             ready: ready.clone(),
             ending: server.ending.clone(),
         });
@@ -101,11 +122,8 @@ impl Server {
                 Err(error) => return Err(server.abandon(format!("can't start a worker: {error}"))),
             }
         }
-        drop(ready);
-        match readiness.recv().unwrap_or_else(|_| Err("the workers ended early".into())) {
-            Ok(()) => Ok(server),
-            Err(reason) => Err(server.abandon(reason)),
-        }
+        let ending = server.ending.clone();
+        Ok((server, Readiness { outcome: readiness, ending }))
     }
 
     fn abandon(self, reason: String) -> ServerError {

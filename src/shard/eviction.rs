@@ -24,8 +24,8 @@ impl Worker {
     /// For any connection that finds the data over `maxmemory`. Returns whether writes are welcome
     /// even so. It takes one slice at most, and no shard if nothing can be evicted.
     pub async fn start_eviction(&self) -> bool {
-        // A replica evicts only what its primary does.
-        if self.instance().barriers().contains(Barriers::REPLICA) {
+        // A replica evicts only what its primary does, and a load must bring back all the data.
+        if self.instance().barriers().intersects(Barriers::REPLICA | Barriers::LOADING) {
             return true;
         }
         if self.must_evict(true)
@@ -58,7 +58,7 @@ impl Worker {
         let limit = if with_allowance { instance.memory_limit(&config) } else { config.maxmemory };
         instance.is_over(limit)
             && instance.can_evict(&config)
-            && !instance.barriers().contains(Barriers::REPLICA)
+            && !instance.barriers().intersects(Barriers::REPLICA | Barriers::LOADING)
             && !instance.is_paused(Barriers::WRITES_PAUSED)
     }
 

@@ -12,7 +12,11 @@ use std::path::{self, Path};
 ///
 /// UTF-16 becomes UTF-8. Other bytes pass unchanged, as they do in Redis.
 pub fn read(path: impl AsRef<Path>) -> io::Result<Vec<u8>> {
-    let bytes = fs::read(path)?;
+    decode(fs::read(path)?)
+}
+
+/// The same, for a file's bytes.
+pub fn decode(bytes: Vec<u8>) -> io::Result<Vec<u8>> {
     let text = match bytes.as_slice() {
         [0xef, 0xbb, 0xbf, text @ ..] => text.to_vec(),
         [0xff, 0xfe, units @ ..] => from_utf16(units, u16::from_le_bytes)?,
@@ -41,11 +45,23 @@ pub fn is_remark(line: &[u8]) -> bool {
 
 /// What makes a line mean something else than its writer probably sees. It is still read as it is.
 pub fn pitfall(line: &[u8]) -> Option<&'static str> {
-    match str::from_utf8(line) {
-        Err(_) => Some("this line isn't UTF-8, so clients must send the very same bytes"),
-        Ok(text) if text.contains('\u{a0}') => Some("a no-break space here doesn't part words"),
-        Ok(_) => None,
-    }
+    let Ok(text) = str::from_utf8(line) else {
+        return Some(if line.contains(&0xa0) {
+            "this line isn't UTF-8, and may have a no-break space, which doesn't part words"
+        } else {
+            "this line isn't UTF-8, so clients must send the very same bytes"
+        });
+    };
+    text.chars().filter(|letter| !letter.is_ascii()).find_map(|letter| match letter {
+        '\u{a0}' | '\u{2007}' | '\u{202f}' => Some("a no-break space here doesn't part words"),
+        _ if letter.is_whitespace() => Some("a typographic space here doesn't part words"),
+        '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => {
+            Some("there is an invisible character in this line")
+        }
+        '\u{2018}'..='\u{201f}' => Some("typographic quotes don't quote"),
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => Some("a typographic dash here is no hyphen"),
+        _ => None,
+    })
 }
 
 /// Gives the file new contents, so that a crash leaves either the old or the new, whole.

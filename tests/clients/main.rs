@@ -79,6 +79,17 @@ fn node_redis_runs_an_application() {
     node("node-redis.js");
 }
 
+#[test]
+fn the_cluster_clients_of_redis_py_and_ioredis_find_one_node() {
+    for (mut client, program) in
+        [(python(), "python/cluster.py"), (Command::new("node"), "node/cluster.js")]
+    {
+        let server = Server::start(&["--shards", "4", "--cluster-enabled", "yes"]);
+        run(&server, client.arg(program).arg(server.port.to_string()));
+        assert!(assert_no_command_failed(&server).contains("cmdstat_cluster|slots:"));
+    }
+}
+
 fn redis_py(scenario: &str, connections: usize) {
     let server = start();
     let mut python = python();

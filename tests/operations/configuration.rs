@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::support::{Server, eventually};
-use crate::{assert_has, directory, start_from_file};
+use crate::support::{Program, Server, eventually};
+use crate::{assert_has, directory, output_of, start_from_file, start_in, tombola};
 
 #[test]
 fn debians_stock_file_works_and_its_idle_settings_are_named_once() {
@@ -30,7 +30,7 @@ fn a_typo_or_an_unkept_protection_stops_the_start() {
             "maxclinets 5",
             "tombola.conf:2: unknown setting 'maxclinets'; did you mean 'maxclients'?",
         ),
-        ("rename-command FLUSHALL \"\"", "tombola.conf:2: rename-command: not supported"),
+        ("loadmodule json.so", "tombola.conf:2: loadmodule: not supported"),
     ] {
         let dir = directory(&[("tombola.conf", format!("# first\n{line}\n").as_bytes())]);
         assert_has(&start_from_file(&dir, &[]).err().unwrap(), complaint);
@@ -118,4 +118,62 @@ fn loglevel_takes_effect_at_once() {
         server.client().check("PING", "PONG");
         server.log().contains("Accepted 127.0.0.1:")
     });
+}
+
+#[test]
+fn every_setting_and_every_name_in_a_rule_of_the_peers_is_known() {
+    for program in [Program::Redis, Program::Redis8, Program::Valkey] {
+        let peer = Server::start_program(program, &[]);
+        let mut client = peer.client();
+        // `*` leaves out some that a file may have.
+        let hidden = "repl-rdb-channel lua-enable-deprecated-api lua-enable-insecure-api";
+        let settings = client.call(&format!("CONFIG GET * {hidden}")).texts();
+        let mut text: String =
+            settings.chunks(2).map(|pair| format!("{} {:?}\n", pair[0], pair[1])).collect();
+        let categories = client.call("ACL CAT").texts().into_iter().map(|name| format!("@{name}"));
+        for name in categories.chain(client.call("COMMAND LIST").texts()) {
+            text += &format!("user {name} +{name} -{name}\n");
+        }
+        let dir = directory(&[("tombola.conf", text.as_bytes())]);
+        let checked = output_of(tombola(&dir).args(["--check-config", "tombola.conf"]));
+        assert!(checked.ends_with("The configuration is valid.\n"), "{program:?}: {checked}");
+    }
+}
+
+#[test]
+fn a_check_reports_every_error_and_touches_nothing() {
+    let running = Server::start(&[]);
+    let good = format!("port {}\nappendonly yes\nlogfile log\npidfile pid\n", running.port);
+    let bad = "hz x\nuser a +nope\nrename-command nope x\ntls-port 1\nlogfile none/log\nuser b x";
+    let dir = directory(&[("good", good.as_bytes()), ("bad", bad.as_bytes())]);
+    assert!(tombola(&dir).args(["good", "--check-config"]).output().unwrap().status.success());
+    for arguments in [&["--check-config", "bad"][..], &["bad"]] {
+        let output = tombola(&dir).args(arguments).output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        for part in ["bad:1: ", "bad:2: ", "bad:3: ", "tls-port needs", "logfile", "bad:6: "] {
+            assert_has(&String::from_utf8_lossy(&output.stderr), part);
+        }
+    }
+    assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 2);
+}
+
+#[test]
+fn bind_takes_names() {
+    // The system's resolver reads the first name, and refuses the second, without asking anybody.
+    let server = Server::start(&["--bind", "127.1", "localhost", "-no..where"]);
+    server.client().check("CONFIG GET bind", r#"["bind", "127.1 127.0.0.1 -no..where"]"#);
+    let said = start_in(&directory(&[]), &["--bind", "no..where"]).err().unwrap();
+    assert_has(&said, "bind: can't find the address of no..where");
+}
+
+#[test]
+fn the_slow_log_keeps_as_much_of_a_command_as_it_is_told() {
+    let settings =
+        "slowlog-log-slower-than 0 slowlog-entry-max-argc 3 slowlog-entry-max-string-len 4";
+    let [ours, theirs] = [Program::Tombola, Program::Redis8].map(|program| {
+        let server = Server::start_program(program, &[]);
+        let commands = [&format!("CONFIG SET {settings}"), "SADD longer a b", "SLOWLOG GET 1"];
+        server.client().pipeline(commands)[2].items()[0].items()[3].clone()
+    });
+    assert_eq!(ours, theirs);
 }

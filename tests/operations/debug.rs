@@ -63,7 +63,7 @@ fn a_reload_without_saving_goes_back_to_the_snapshot() {
     let mut client = server.client();
     client.check("SET key old", "OK");
     assert_has(client.call("DEBUG RELOAD NOSAVE").error(), "dump.rdb");
-    assert_has(client.call("DEBUG LOADAOF").error(), "no complete append-only log");
+    assert_has(client.call("DEBUG LOADAOF").error(), "no complete append-only file");
     client.pipeline(["SAVE", "SET key new", "DEBUG RELOAD NOSAVE"]);
     client.check("GET key", r#""old""#);
     assert_has(&client.call("DEBUG OBJECT key").text(), " encoding:embstr serializedlength:4 ");

@@ -6,6 +6,7 @@ mod support;
 mod access;
 mod caching;
 mod clients;
+mod cluster;
 mod configuration;
 mod control;
 mod debug;
@@ -19,6 +20,7 @@ mod monitoring;
 mod observing;
 mod process;
 mod pubsub;
+mod renaming;
 mod reports;
 mod tls;
 

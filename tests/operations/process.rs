@@ -1,7 +1,8 @@
 //! The server as a daemon and as a service.
 
 use std::fs;
-use std::os::unix::net::UnixDatagram;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::process::Command;
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -50,16 +51,37 @@ fn a_daemon_is_ready_when_its_command_returns() {
 
 #[test]
 fn systemd_hears_of_readiness_from_the_process_that_it_started() {
-    let (dir, port) = (directory(&[]), Server::free_port());
-    let path = dir.path().join("notify");
-    let manager = UnixDatagram::bind(&path).unwrap();
-    manager.set_read_timeout(Some(PATIENCE)).unwrap();
-    let mut command = on_port(&dir, port, "--supervised auto --daemonize yes");
-    let service = Background::start(command.env("NOTIFY_SOCKET", path));
-    let mut message = [0; 256];
-    let len = manager.recv(&mut message).unwrap();
-    assert_has(&String::from_utf8_lossy(&message[..len]), "READY=1");
-    assert_eq!(Client::connect(port).unwrap().info("process_id"), service.0.id().to_string());
+    let dir = directory(&[]);
+    let path = dir.path().join("notify").display().to_string();
+    for (name, address) in [
+        (path.clone(), SocketAddr::from_pathname(&path)),
+        (format!("@{path}"), SocketAddr::from_abstract_name(&path)),
+    ] {
+        let (manager, port) =
+            (UnixDatagram::bind_addr(&address.unwrap()).unwrap(), Server::free_port());
+        manager.set_read_timeout(Some(PATIENCE)).unwrap();
+        let mut command = on_port(&dir, port, "--supervised auto --daemonize yes");
+        let service = Background::start(command.env("NOTIFY_SOCKET", name));
+        let mut message = [0; 256];
+        let len = manager.recv(&mut message).unwrap();
+        assert_has(&String::from_utf8_lossy(&message[..len]), "READY=1");
+        assert_eq!(Client::connect(port).unwrap().info("process_id"), service.0.id().to_string());
+    }
+}
+
+#[test]
+fn a_daemon_gets_standard_input_and_shows_no_password_to_other_users() {
+    let (dir, port) = (directory(&[("input", b"daemonize yes\npidfile pid")]), Server::free_port());
+    let mut command =
+        on_port(&dir, port, "--requirepass hunter2 --masterauth=hunter2 --timeout 77");
+    command.args(["--user u on >hunter2", "--rename-command", "debug", "hunter2", "-"]);
+    command.stdin(fs::File::open(dir.path().join("input")).unwrap());
+    assert!(command.output().unwrap().status.success());
+    let pid: i32 = fs::read_to_string(dir.path().join("pid")).unwrap().trim().parse().unwrap();
+    let _daemon = Daemon(Pid::from_raw(pid).unwrap());
+    let shown = fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap();
+    assert!(shown.contains("--timeout\x0077") && !shown.contains("hunter2"), "{shown:?}");
+    Client::connect(port).unwrap().check("AUTH hunter2", "OK");
 }
 
 #[test]

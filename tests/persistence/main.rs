@@ -6,6 +6,8 @@ mod damage;
 mod failures;
 #[path = "../crashes/file_limit.rs"]
 mod file_limit;
+mod import;
+mod loading;
 mod migration;
 mod replay;
 mod restore;
@@ -34,6 +36,7 @@ mod request;
 #[path = "../differential/words.rs"]
 mod words;
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -75,6 +78,14 @@ fn copy_snapshot(source: &Path) -> Dir {
     let dir = Arc::new(TempDir::new().unwrap());
     fs::copy(source.join("dump.rdb"), dir.path().join("dump.rdb")).unwrap();
     dir
+}
+
+/// Everything in a folder and below, but for what the servers have printed.
+fn files_in(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let paths = glob::glob(&format!("{}/**/*", dir.display())).unwrap().map(Result::unwrap);
+    let paths =
+        paths.filter(|path| path.is_file() && path.extension().is_none_or(|end| end != "txt"));
+    paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
 }
 
 fn fixture(name: &str) -> PathBuf {

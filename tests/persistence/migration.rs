@@ -1,16 +1,17 @@
 //! Moving data to and from real Redis and Valkey servers.
 
 use std::fs;
+use std::process::Command;
 
 use rustix::process::Signal;
 
 use crate::contents::{Contents, bytes, fill};
 use crate::support::{Program, Server};
-use crate::{LOGGING, assert_refused, await_rewrite, copy_snapshot, crash, run, start_in};
+use crate::{assert_refused, copy_snapshot, crash, fixture, run, start_in};
 
-const PEERS: [Program; 3] = [Program::Redis, Program::Redis8, Program::Valkey];
+pub const PEERS: [Program; 3] = [Program::Redis, Program::Redis8, Program::Valkey];
 
-fn filled(program: Program) -> Server {
+pub fn filled(program: Program) -> Server {
     let server = Server::start_program(program, &[]);
     let client = &mut server.client();
     for (db, size) in [(9, 1), (9, 100), (0, 5), (0, 200), (0, 6000)] {
@@ -163,21 +164,50 @@ fn a_database_beyond_the_last_stops_the_load() {
 }
 
 #[test]
-fn the_log_of_redis_is_refused_by_name_and_the_advice_works() {
-    // Even beside a log of our own, which is then the older one.
-    for had_own_log in [false, true] {
-        let dir = crash(Server::start(if had_own_log { LOGGING } else { &[] }));
-        let redis =
-            Server::try_start(Program::Redis, dir.clone(), Server::free_port(), LOGGING).unwrap();
-        run(&mut redis.client(), ["SET key 1"]);
-        await_rewrite(&mut redis.client());
-        for arguments in [LOGGING, &[]] {
-            assert_refused(&dir, arguments, &["appendonly.aof.manifest", "run SAVE"]);
-        }
-        run(&mut redis.client(), ["SAVE"]);
-        drop(redis);
-        assert_refused(&dir, LOGGING, &["appendonly.aof.manifest"]);
-        fs::rename(dir.path().join("appendonlydir"), dir.path().join("old")).unwrap();
-        start_in(&dir, LOGGING).restart(LOGGING).client().check("GET key", r#""1""#);
+fn field_deadlines_go_back_to_either_family_in_snapshots_and_payloads() {
+    for (program, dialect) in [(Program::Redis8, "redis"), (Program::Valkey, "valkey")] {
+        let tombola = filled(Program::Tombola);
+        let client = &mut tombola.client();
+        let expire = |key| format!("HPEXPIREAT {key} 4000000000789 FIELDS 2 field:0 field:3");
+        run(client, ["hash:5", "hash:6000"].map(expire));
+        run(client, [&format!("CONFIG SET rdb-dialect {dialect}"), "SAVE"]);
+        let (contents, dir) = (Contents::of(&tombola), copy_snapshot(tombola.path()));
+        contents.assert_in(&start_in(&dir, &[]));
+        let peer = Server::try_start(program, dir, Server::free_port(), &[]).unwrap();
+        contents.assert_in(&peer);
+
+        run(&mut peer.client(), ["FLUSHALL"]);
+        client.check(&format!("MIGRATE 127.0.0.1 {} hash:5 0 60000", peer.port), "OK");
+        move_by_dump(&tombola, &peer);
+        contents.assert_in(&peer);
     }
+}
+
+#[test]
+fn a_snapshot_in_the_dialect_of_redis_that_we_once_wrote_still_loads() {
+    let dir = crash(Server::start(&[]));
+    fs::copy(fixture("rdb/tombola-12.rdb"), dir.path().join("dump.rdb")).unwrap();
+    let server = start_in(&dir, &[]);
+    server.client().check("HMGET h f g", r#"["1", "2"]"#);
+    server.client().check("HPEXPIRETIME h FIELDS 2 f g", "[4000000000789, -1]");
+}
+
+#[test]
+fn the_manuals_check_finds_each_kind_of_difference() {
+    let peer = filled(Program::Redis8);
+    run(&mut peer.client(), ["XADD x 1-1 a b", "XGROUP CREATE x g 0", "SAVE"]);
+    let tombola = start_in(&copy_snapshot(peer.path()), &[]);
+    let check = |verdict: &str| {
+        let mut python = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
+        python.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/compare_data.py"));
+        python.args([&peer, &tombola].map(|server| format!("redis://127.0.0.1:{}", server.port)));
+        let output = python.output().unwrap();
+        assert!(output.stdout.ends_with(verdict.as_bytes()), "{output:?}");
+        output.status.success()
+    };
+    assert!(check("37 keys compared, 0 differ\n"));
+    let changes = "DEL set:5;SET new 1;PERSIST number:5;HEXPIRE hash:5 999 FIELDS 1 field:0;\
+        ZINCRBY zset:5 1e-9 m1;LPOP list:5;XREADGROUP GROUP g c STREAMS x >;SELECT 9;SADD set:1 a";
+    run(&mut tombola.client(), changes.split(';'));
+    assert!(!check("38 keys compared, 8 differ\n"));
 }

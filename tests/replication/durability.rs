@@ -104,7 +104,7 @@ fn a_replica_that_cannot_log_confirms_nothing_takes_nothing_and_catches_up_later
         limit_files(&replica, Some(ROOM));
         client.check(&write, "1");
         client.check("WAIT 1 100", "0");
-        await_link_error(&replica, "can't write its log");
+        await_link_error(&replica, "can't write its append-only file");
         client.pipeline([&write; 50]);
         client.check("WAIT 1 100", "0");
         replica.client().check("LLEN list", "1");

@@ -11,6 +11,7 @@ mod every_write;
 mod expiry;
 mod failover;
 mod failures;
+mod field_deadlines;
 #[path = "../crashes/file_limit.rs"]
 mod file_limit;
 mod following;

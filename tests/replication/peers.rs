@@ -1,11 +1,9 @@
 //! tombola follows Redis and Valkey, and they follow tombola.
 
-use crate::contents::{assert_equal, assert_same, contents};
-use crate::support::{Program, Server, Value, eventually};
+use crate::contents::assert_equal;
+use crate::support::{Program, Server, eventually};
 use crate::writes::{DRAWS, PLAIN, common_writes, play, under_load};
-use crate::{
-    await_info, await_reply, catch_up, follow, number, replica_of, seed, start, syncs, tombola,
-};
+use crate::{catch_up, follow, number, replica_of, seed, start, syncs, tombola};
 
 #[test]
 fn tombola_follows_redis() {
@@ -127,82 +125,4 @@ fn migrate_and_return(program: Program) {
         assert_equal(new, old);
     }
     assert_eq!([syncs(&redis), syncs(&tombola)], [(1, 1), (0, 1)]);
-}
-
-#[test]
-fn redis_is_turned_away_for_as_long_as_fields_have_deadlines() {
-    let (primary, redis) = (tombola(""), start(Program::Redis, ""));
-    let mut client = primary.client();
-    client.check("HSET h f 1", "1");
-    follow(&redis, primary.port);
-    assert_equal(&primary, &redis);
-    let before = contents(&redis);
-
-    client.pipeline(["HSETEX h EX 9999 FIELDS 1 g 2", "SET after 1"]);
-    eventually("Redis says why", || redis.log().contains("some hash fields have deadlines"));
-    await_info(&redis, "master_link_status", "down");
-    assert!(primary.log().contains("can't be sent HPEXPIREAT"));
-    assert!(number(&primary, "sync_refused_field_deadlines") >= 2);
-    assert_same(&before, &contents(&redis));
-
-    client.check("HPERSIST h FIELDS 1 g", "[1]");
-    assert_equal(&primary, &redis);
-    assert!(!redis.log().contains("CRITICAL"));
-}
-
-#[test]
-fn redis_is_not_sent_a_restored_hash_with_deadlines() {
-    let (primary, redis, source) = (tombola(""), start(Program::Redis, ""), tombola(""));
-    source.client().check("HSETEX h EX 9999 FIELDS 1 f 1", "1");
-    let Value::Bulk(payload) = source.client().call("DUMP h") else { panic!() };
-    follow(&redis, primary.port);
-    catch_up(&primary, &redis);
-    primary.client().call_with([&b"RESTORE"[..], b"h", b"0", &payload]);
-    await_info(&redis, "master_link_status", "down");
-    eventually("tombola says why", || primary.log().contains("can't be sent RESTORE"));
-}
-
-#[test]
-fn redis_8_gets_field_deadlines_in_a_transfer_in_the_stream_and_from_restore() {
-    let (primary, redis) = (tombola("--shards 3"), start(Program::Redis8, ""));
-    let mut client = primary.client();
-    // A large hash is written record by record, and a small one at once.
-    client.pipeline((0..8000).map(|field| format!("HSET large {field} {field:020}")));
-    client.pipeline([
-        "HEXPIRE large 9999 FIELDS 2 7 7777",
-        "HSET h f 1",
-        "HSETEX h EX 9999 FIELDS 1 g 2",
-    ]);
-    follow(&redis, primary.port);
-    assert_equal(&primary, &redis);
-    client.pipeline([
-        "HPERSIST large FIELDS 1 7",
-        "HSETEX h EX 8888 FIELDS 1 i 3",
-        "HPEXPIRE h 1 FIELDS 1 f",
-    ]);
-    await_reply(&mut client, "HLEN h", "2");
-    assert_equal(&primary, &redis);
-    assert_eq!(syncs(&primary), (1, 0));
-
-    let Value::Bulk(payload) = client.call("DUMP h") else { panic!() };
-    client.call_with([&b"RESTORE"[..], b"copy", b"0", &payload]);
-    assert_equal(&primary, &redis);
-    assert!(!redis.log().contains("CRITICAL"), "{}", redis.log());
-
-    // Redis has worked out for itself when the next field is due.
-    redis.client().pipeline(["REPLICAOF NO ONE", "HPEXPIRE h 1 FIELDS 1 g"]);
-    await_reply(&mut redis.client(), "HLEN h", "1");
-    redis.client().check("HLEN large", "8000");
-}
-
-#[test]
-fn a_field_deadline_too_late_for_redis_is_taken_from_valkey() {
-    let primary = start(Program::Valkey, "");
-    let replica = replica_of(primary.port, "");
-    catch_up(&primary, &replica);
-    primary.client().pipeline(["HSET h f v", "HPEXPIREAT h 1125899906842624 FIELDS 1 f"]);
-    catch_up(&primary, &replica);
-    let [ours, theirs] =
-        [&replica, &primary].map(|server| server.client().call("HPEXPIRETIME h FIELDS 1 f"));
-    assert_eq!(ours, theirs);
 }

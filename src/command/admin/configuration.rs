@@ -11,6 +11,7 @@ use crate::config::Config;
 use crate::instance::Clients;
 use crate::resp::Request;
 use crate::store::Counts;
+use crate::transport::tls;
 
 pub const FAMILY: Family = Family {
     group: "server",
@@ -61,11 +62,21 @@ fn set(
         if changed.maxclients > config.maxclients {
             let room = Clients::make_room(changed.maxclients, changed.shards);
             if room < changed.maxclients {
-                return Err(format!(
-                    "CONFIG SET failed (possibly related to argument 'maxclients') - The operating \
-                     system is not able to handle the specified number of clients, try with {room}"
-                ));
+                let reason = format!(
+                    "The operating system is not able to handle the specified number of clients, \
+                     try with {room}"
+                );
+                return Err(Config::refusal("maxclients", &reason));
             }
+        }
+        // The same path too, since the file may have been renewed.
+        let is_of_tls = |name: &[u8]| name.to_ascii_lowercase().starts_with(b"tls-");
+        if let Some((name, _)) = pairs.iter().find(|(name, _)| is_of_tls(name)) {
+            *session.instance.tls.lock() = tls::reload(&changed).map_err(|reason| {
+                let reason = reason.replace(char::is_control, " ");
+                let reason = format!("Unable to update TLS configuration: {reason}");
+                Config::refusal(&String::from_utf8_lossy(name), &reason)
+            })?;
         }
         // The same value too: `ACL SETUSER` may have changed the password behind the setting.
         if pairs.iter().any(|(name, _)| name.eq_ignore_ascii_case(b"requirepass")) {

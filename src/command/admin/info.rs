@@ -54,7 +54,9 @@ const SECTIONS: &[Section] = &[
     Section { is_default: false, ..section("Commandstats", command_statistics) },
     section("Errorstats", error_statistics),
     Section { is_default: false, ..section("Latencystats", latency_statistics) },
-    section("Cluster", |_, _| vec![("cluster_enabled".into(), "0".into())]),
+    section("Cluster", |instance, _| {
+        vec![("cluster_enabled".into(), u8::from(instance.config().cluster_enabled).to_string())]
+    }),
     Section { needs_census: true, ..section("Shards", shards) },
     Section {
         title: "Sharedkeys",

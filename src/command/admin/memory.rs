@@ -112,7 +112,7 @@ fn doctor(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) ->
             "The backlog for replicas takes",
             "outside maxmemory. INFO replication shows who lags.",
         ),
-        (memory.log_queue, "The append-only log has", "yet to write."),
+        (memory.log_queue, "The append-only file has", "yet to write."),
         (
             memory.scripts + memory.libraries + memory.interpreters,
             "Scripts take",

@@ -2,6 +2,7 @@
 
 pub(super) mod acl;
 pub(super) mod client;
+pub(super) mod cluster;
 pub(super) mod command_log;
 pub(super) mod configuration;
 pub(super) mod debug;

@@ -4,13 +4,15 @@ use tokio::sync::oneshot;
 
 use super::introspection::{ADMIN, ANYTIME};
 use crate::command::Followup;
+use crate::command::hash::expiry::FieldDeadlines;
 use crate::command::key::object::payload_of;
 use crate::command::prelude::*;
 use crate::config::MaxmemoryPolicy;
 use crate::instance::Barriers;
 use crate::instance::persistence::{Job, Stop};
+use crate::rdb::write::Layout;
 use crate::rdb::{Fault, Refusal, Target, dump, value};
-use crate::store::Deadline;
+use crate::store::{Deadline, Value};
 
 const SAVING: Error = Error::new("ERR Background save already in progress");
 
@@ -20,7 +22,7 @@ pub const FAMILY: Family = Family {
     commands: &[
         Command::session("bgrewriteaof", 1, bgrewriteaof)
             .with(ADMIN)
-            .doc("", "Starts to rewrite the append-only log."),
+            .doc("", "Starts to rewrite the append-only file."),
         Command::session("bgsave", -1, bgsave)
             .with(ADMIN)
             .doc("[SCHEDULE]", "Starts to save a snapshot."),
@@ -183,7 +185,8 @@ fn shutdown(
 /// `DUMP key`. O(size).
 fn dump(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Error> {
     let clock = cx.keys.clock;
-    let sealed = cx.keys.get(args.key()?).map(|found| payload_of(found, clock));
+    let sealed =
+        cx.keys.get(args.key()?).map(|found| payload_of(found, clock, Target::of_files(cx.config)));
     reply.optional_bulk(sealed.as_deref());
     Ok(())
 }
@@ -250,16 +253,20 @@ fn restore(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
         // The payload may be in a later format than a replica reads, so the record has our own.
         let recorded = cx.keys.effects.is_recording().then(|| {
             let streams = opened.stream_revision().unwrap_or(Target::TOMBOLA.streams);
-            let layout = value::layout_for(&restored, Target { streams, ..Target::TOMBOLA });
-            dump::seal(layout, |out| value::encode_as(out, &restored, layout))
+            // No payload with deadlines on fields suits both Redis and Valkey, but commands do.
+            let layout = match restored {
+                Value::Hash(_) => Layout::Hash,
+                _ => value::layout_for(&restored, Target { streams, ..Target::TOMBOLA }),
+            };
+            let payload = dump::seal(layout, |out| value::encode_as(out, &restored, layout));
+            (payload, FieldDeadlines::of(&restored))
         });
+        let (payload, fields) = recorded.unwrap_or_default();
         cx.replace_key(key, restored, deadline).notify(cx, "restore", key);
         cx.keys.set_usage(key, idle, frequency);
         let at = deadline.map_or(0, Deadline::millis).to_string();
-        cx.keys.record(
-            &[b"RESTORE", key, at.as_bytes(), &recorded.unwrap_or_default()],
-            ["REPLACE", "ABSTTL"],
-        );
+        cx.keys.record(&[b"RESTORE", key, at.as_bytes(), &payload], ["REPLACE", "ABSTTL"]);
+        fields.record(cx, key);
     }
     reply.ok();
     Ok(())

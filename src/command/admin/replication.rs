@@ -2,10 +2,9 @@
 
 use super::introspection::{ADMIN, ANYTIME};
 use crate::command::prelude::*;
-use crate::command::{Attachment, Followup};
+use crate::command::{Attachment, Followup, Make};
 use crate::instance::Barriers;
 use crate::instance::replication::LinkState;
-use crate::rdb::Dialect;
 use crate::resp::number::parse_integer;
 use crate::store::now;
 
@@ -123,17 +122,18 @@ fn replconf(
             b"RDB-ONLY" => attachment.snapshot_only = i64::parse(value)? != 0,
             b"VERSION" => {
                 let major = value.split(|&byte| byte == b'.').next().and_then(parse_integer);
-                if major.is_some_and(|major| major >= 9) {
-                    attachment.field_deadlines = Some(Dialect::Valkey);
+                match major {
+                    Some(9..) => attachment.show(Make::Valkey9),
+                    Some(8) => attachment.show(Make::Redis72),
+                    _ => {}
                 }
             }
             // Redis doesn't announce its version, but has made this offer since 8.0.
             b"CAPA" if value.eq_ignore_ascii_case(b"rdb-channel-repl") => {
-                attachment.field_deadlines.get_or_insert(Dialect::Redis);
-                attachment.has_latest_streams = true;
+                attachment.show(Make::Redis8);
             }
             b"CAPA" if value.eq_ignore_ascii_case(b"tombola-streams") => {
-                attachment.has_latest_streams = true;
+                attachment.show(Make::Tombola);
             }
             // Offers that a primary is free not to take up.
             b"CAPA" => {}
@@ -192,8 +192,9 @@ fn attach(
     {
         return Err(Error::new("NOMASTERLINK Can't SYNC while not connected with my master"));
     }
+    let assumed = session.config.repl_oldest_redis.into();
     let mut attachment =
-        Attachment { known, reports, ..*session.attachment.take().unwrap_or_default() };
+        Attachment { known, reports, assumed, ..*session.attachment.take().unwrap_or_default() };
     if attachment.address.0.is_empty() {
         attachment.address.0 =
             session.client.endpoints.peer.map_or("?".into(), |peer| peer.ip().to_string());

@@ -25,7 +25,7 @@ pub const FAMILY: Family = Family {
             .doc("numreplicas timeout", "Waits until that many replicas have all earlier writes."),
         waiting("waitaof", 4, waitaof).doc(
             "numlocal numreplicas timeout",
-            "Waits until all earlier writes are synced to the log here, and on that many replicas.",
+            "Waits until all earlier writes are synced to the append-only file here, and on that many replicas.",
         ),
     ],
 };

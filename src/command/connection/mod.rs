@@ -42,7 +42,7 @@ pub const FAMILY: Family = Family {
             .doc("[message]", "Returns PONG, or the message."),
         handshake("quit", -1, quit).with(IMMEDIATE).doc("", "Closes the connection."),
         standalone("readonly", |session, _, _, reply| read_replicas(session, true, reply))
-            .doc("", "After `CLIENT CAPA redirect`, has a replica answer reads itself."),
+            .doc("", "After `CLIENT CAPA redirect`, has a replica answer reads itself. Cluster clients may send it too."),
         standalone("readwrite", |session, _, _, reply| read_replicas(session, false, reply))
             .doc("", "Undoes `READONLY`."),
         handshake("reset", 1, reset)
@@ -83,7 +83,7 @@ fn quit(session: &mut Session, _: &mut Context, _: Args, reply: &mut Reply) -> R
 /// `READONLY` and `READWRITE`. To any other client they are commands of a cluster.
 fn read_replicas(session: &Session, is_on: bool, reply: &mut Reply) -> Result<(), Error> {
     let mut profile = session.client.profile.lock();
-    if !profile.follows_redirects {
+    if !profile.follows_redirects && !session.config.cluster_enabled {
         return Err(Error::NO_CLUSTER);
     }
     profile.reads_replicas = is_on;
@@ -203,7 +203,7 @@ fn describe_server(session: &Session, reply: &mut Reply) {
     reply.integer(if session.protocol == Protocol::Resp3 { 3 } else { 2 });
     reply.bulk("id");
     reply.integer(session.client.id.cast_signed());
-    text(reply, "mode", "standalone");
+    text(reply, "mode", session.config.mode());
     text(reply, "role", if session.config.replicaof.is_some() { "replica" } else { "master" });
     reply.bulk("modules");
     reply.array(0);

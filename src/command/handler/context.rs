@@ -116,6 +116,11 @@ impl<'a> Context<'a> {
         })
     }
 
+    /// For the commands that only a cluster has.
+    pub fn check_cluster(&self) -> Result<(), Error> {
+        if self.config.cluster_enabled { Ok(()) } else { Err(Error::NO_CLUSTER) }
+    }
+
     /// Reads an argument as the number of a database.
     pub fn database(&self, argument: &[u8]) -> Result<usize, Error> {
         let number = i32::try_from(i64::parse(argument)?).map_err(|_| {

@@ -1,6 +1,7 @@
 //! What handlers work with, and the pieces that several families share.
 
 pub(super) mod args;
+pub(super) mod attachment;
 mod changes;
 pub(super) mod context;
 pub(super) mod error;

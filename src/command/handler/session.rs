@@ -8,14 +8,13 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::attachment::Attachment;
 use super::fieldsets::Fieldsets;
 use crate::acl::User;
 use crate::config::Config;
 use crate::instance::clients::Profile;
 use crate::instance::{Client, ClientKind, Instance, Signals, Subscriptions};
-use crate::rdb::Dialect;
 use crate::resp::{Limits, Protocol, Reply};
-use crate::store::stream::Revision;
 use crate::store::{Answer, ShardId, Waiter, Watch};
 
 pub struct Session {
@@ -106,35 +105,6 @@ pub enum Followup {
     Wait(Blocked),
     /// The connection is a replica's from now on.
     Feed(Box<Attachment>),
-}
-
-/// What a replica asks of its primary.
-#[derive(Clone, Default)]
-pub struct Attachment {
-    /// Where it listens for its own clients.
-    pub address: (String, u16),
-    /// The history that it has, and how many bytes of it.
-    pub known: Option<(Vec<u8>, u64)>,
-    /// It speaks `PSYNC`, and will say how far it is.
-    pub reports: bool,
-    pub snapshot_only: bool,
-    /// It has handed its role over, and is served once the settings of this generation have taken effect.
-    pub promoted_at: u64,
-    /// The form in which it knows the deadlines of hash fields, if it has shown that it does.
-    pub field_deadlines: Option<Dialect>,
-    /// It has shown that it knows what Redis 8 has added to streams.
-    pub has_latest_streams: bool,
-}
-
-impl Attachment {
-    /// The latest revision of streams that it is sure to know.
-    pub fn streams(&self) -> Revision {
-        match self.field_deadlines {
-            _ if self.has_latest_streams => Revision::LATEST,
-            Some(_) => Revision::Activity,
-            None => Revision::Counts,
-        }
-    }
 }
 
 impl Session {

@@ -11,6 +11,7 @@ use ahash::AHashSet;
 
 use super::object::payload_of;
 use crate::command::prelude::*;
+use crate::rdb;
 use crate::resp::Request;
 use crate::resp::number::parse_integer;
 use crate::script::fiber;
@@ -116,7 +117,11 @@ fn migrate(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Er
     let mut named = AHashSet::new();
     keys.retain(|&key| named.insert(key));
     keys.retain(|&key| {
-        let Some(payload) = cx.keys.get(key).map(|value| payload_of(value, clock)) else {
+        let Some(payload) = cx
+            .keys
+            .get(key)
+            .map(|value| payload_of(value, clock, rdb::Target::of_files(cx.config)))
+        else {
             return false;
         };
         let lifetime =

@@ -1,7 +1,7 @@
 //! What `OBJECT` tells of a key. None of it counts as a use.
 
 use crate::command::prelude::*;
-use crate::rdb::{dump, value};
+use crate::rdb::{Target, dump, value};
 use crate::resp::number::parse_integer;
 use crate::store::{Clock, Hash, Typed, Value};
 
@@ -60,10 +60,11 @@ pub fn refcount(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(
 }
 
 /// What `DUMP` gives for a value. O(size).
-pub fn payload_of(found: &Value, clock: Clock) -> Vec<u8> {
+pub fn payload_of(found: &Value, clock: Clock, target: Target) -> Vec<u8> {
     let live = Hash::of(found).and_then(|hash| hash.without_expired(clock)).map(Value::from);
     let found = live.as_ref().unwrap_or(found);
-    dump::seal(value::layout(found), |out| value::encode(out, found))
+    let layout = value::layout_for(found, target);
+    dump::seal(layout, |out| value::encode_as(out, found, layout))
 }
 
 /// Redis's name for its form that is nearest to the value's, since tools know no others.

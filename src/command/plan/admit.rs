@@ -71,7 +71,9 @@ impl Session {
 
     /// Finds a request's command, and checks all that doesn't depend on the data.
     pub fn admit(&self, request: Request) -> Result<&'static Command, Refusal> {
-        let command = COMMANDS.find(request).map_err(|error| Refusal(None, error))?;
+        let command = COMMANDS
+            .find_renamed(&self.config.renames, request)
+            .map_err(|error| Refusal(None, error))?;
         let context =
             if self.transaction.is_some() { acl::Context::Multi } else { acl::Context::Toplevel };
         self.allows(command, request, context).map_err(|error| Refusal(Some(command), error))?;
@@ -144,6 +146,11 @@ impl Session {
         if barriers.contains(Barriers::BUSY) && !command.has(Flags::ALLOW_BUSY) {
             return Err(Error::new(self.instance.scripts.busy_error()));
         }
+        if barriers.contains(Barriers::LOADING)
+            && (!command.has(Flags::LOADING) || command.has(Flags::DEBUG))
+        {
+            return Err(Error::new("LOADING Redis is loading the dataset in memory"));
+        }
         let stale = self.is_stale(barriers);
         for command in self.commands_run_by(command) {
             if self.modes.contains(Modes::REDIRECTS)
@@ -156,7 +163,7 @@ impl Session {
                 return Err(format!("REDIRECT {host}:{port}").into());
             }
             if command.has(Flags::WRITE) {
-                self.check_write(barriers, command.has(Flags::DENYOOM))?;
+                self.check_write(barriers, command.flags)?;
             } else if command.role == Role::Ping {
                 self.check_disk(barriers)?;
             }
@@ -171,20 +178,28 @@ impl Session {
         barriers.contains(Barriers::PRIMARY_DOWN) && !self.config.replica_serve_stale_data
     }
 
-    pub(super) fn check_write(&self, barriers: Barriers, may_grow: bool) -> Result<(), Error> {
+    pub(super) fn check_write(&self, barriers: Barriers, flags: Flags) -> Result<(), Error> {
         let Self { config, instance, .. } = self;
         if barriers.contains(Barriers::REPLICA) {
             return Err(Error::READ_ONLY);
         }
-        if self.out_of_memory && may_grow {
+        if self.out_of_memory && flags.contains(Flags::DENYOOM) {
             return Err(Error::new("OOM command not allowed when used memory > 'maxmemory'."));
         }
         self.check_disk(barriers)?;
         let good_replicas = instance.replication.good_replicas.load(Ordering::Relaxed);
-        if good_replicas < config.min_replicas_to_write && config.min_replicas_max_lag > 0 {
-            return Err(Error::new("NOREPLICAS Not enough good replicas to write."));
+        if good_replicas >= config.min_replicas_to_write || config.min_replicas_max_lag == 0 {
+            Ok(())
+        } else if !instance.replication.is_turning_replica_away() {
+            Err(Error::new("NOREPLICAS Not enough good replicas to write."))
+        } else if flags.contains(Flags::READMITS_REPLICAS) {
+            Ok(())
+        } else {
+            Err(Error::new(
+                "NOREPLICAS Not enough good replicas to write. One is too old for the data: the log \
+                 says why, and HPERSIST is allowed.",
+            ))
         }
-        Ok(())
     }
 
     fn check_disk(&self, barriers: Barriers) -> Result<(), Error> {

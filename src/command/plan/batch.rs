@@ -113,7 +113,7 @@ impl Batch {
                 Err(error) => return Next::Malformed(error),
             }
             let request = self.input.request(number);
-            let command = match finder.find(table, request) {
+            let command = match finder.find(table, &session.config.renames, request) {
                 Some(command)
                     if is_plain
                         && command.takes(request.len())

@@ -2,10 +2,11 @@
 //!
 //! A script has no session only if nothing hindered that as the script was planned.
 
-use crate::acl;
+use crate::acl::{self, absent};
 use crate::command::admin::acl::guard;
-use crate::command::table::{Command, Flags, Role, absent};
+use crate::command::table::{Command, Flags, Role};
 use crate::command::{COMMANDS, Error, Session};
+use crate::config::Renames;
 use crate::resp::Request;
 use crate::script::ScriptFlags;
 
@@ -37,7 +38,11 @@ impl ScriptRules {
         if let Some(session) = session {
             let barriers = session.instance.barriers();
             if declares_writes {
-                session.check_write(barriers, !declares(ScriptFlags::ALLOW_OOM))?;
+                let may_grow = !declares(ScriptFlags::ALLOW_OOM);
+                session.check_write(
+                    barriers,
+                    if may_grow { Flags::DENYOOM } else { Flags::empty() },
+                )?;
             }
             if session.is_stale(barriers) && !declares(ScriptFlags::ALLOW_STALE) {
                 return Err(Error::PRIMARY_DOWN);
@@ -56,6 +61,7 @@ impl ScriptRules {
     pub fn admit_call(
         &self,
         request: Request,
+        renames: &Renames,
         session: Option<&Session>,
     ) -> Result<&'static Command, (Option<&'static Command>, Error)> {
         let unknown = |_| {
@@ -63,7 +69,7 @@ impl ScriptRules {
                 absent::note(request.name()).map_or_else(String::new, |note| format!(" {note}"));
             (None, format!("ERR Unknown Redis command called from script{note}").into())
         };
-        let command = COMMANDS.find(request).map_err(unknown)?;
+        let command = COMMANDS.find_renamed(renames, request).map_err(unknown)?;
         self.allows(command, request, session).map_err(|error| (Some(command), error))?;
         Ok(command)
     }
@@ -100,7 +106,7 @@ impl ScriptRules {
         }
         if writes && !self.has_written {
             if let Some(session) = session.filter(|_| self.flags.is_none()) {
-                session.check_write(session.instance.barriers(), command.has(Flags::DENYOOM))?;
+                session.check_write(session.instance.barriers(), command.flags)?;
             }
             if !self.is_planned_to_write {
                 return Err(Error::READ_ONLY);
@@ -110,9 +116,13 @@ impl ScriptRules {
     }
 
     /// `redis.acl_check_cmd`.
-    pub fn is_permitted(request: Request, session: Option<&Session>) -> Result<bool, &'static str> {
+    pub fn is_permitted(
+        request: Request,
+        renames: &Renames,
+        session: Option<&Session>,
+    ) -> Result<bool, &'static str> {
         let unknown = |_| "Invalid command passed to redis.acl_check_cmd()";
-        let command = COMMANDS.find(request).map_err(unknown)?;
+        let command = COMMANDS.find_renamed(renames, request).map_err(unknown)?;
         if !command.takes(request.len()) {
             return Err("Wrong number of args for redis.acl_check_cmd()");
         }

@@ -44,12 +44,15 @@ pub const FAMILY: Family = Family {
             .doc("<YES | SYNC | NO>", "Takes only `NO`, since there is no debugger."),
         manager("script|exists", -3, exists)
             .doc("sha1 [sha1 ...]", "Tells which scripts are in the cache."),
-        manager("script|flush", -2, flush).doc("[ASYNC | SYNC]", "Empties the cache."),
+        manager("script|flush", -2, flush)
+            .role(Role::ScriptCache)
+            .doc("[ASYNC | SYNC]", "Empties the cache."),
         help_for!("script"),
         manager("script|kill", 2, kill)
             .with(Flags::ALLOW_BUSY)
             .doc("", "Ends the script that has run longest, unless it has written."),
         manager("script|load", 3, load)
+            .role(Role::ScriptCache)
             .with(Flags::STALE)
             .doc("script", "Puts a script in the cache, and returns its SHA-1."),
         manager("script|show", 3, show)

@@ -48,6 +48,8 @@ bitflags::bitflags! {
         const DEBUG = 1 << 32;
         /// It isn't the command that `CLIENT CACHING` is about.
         const KEEPS_CACHING = 1 << 33;
+        /// It removes what turns an older replica away, so it needn't wait for that replica.
+        const READMITS_REPLICAS = 1 << 35;
 
         /// The table derives this flag and those below. It may cost more than O(1) for each argument
         /// and each element that it returns.

@@ -2,14 +2,14 @@
 
 use std::ops::Deref;
 
-use super::absent;
 use super::flags::Flags;
 use super::keys::{Access, Keys};
 use super::names::{Names, Packed, pack};
 use super::spec::{Command, CommandTable, Family, Handler, Role, Touch};
-use crate::acl::Category;
+use crate::acl::{Category, absent};
 use crate::command::Error;
 use crate::command::handler::error::quotable;
+use crate::config::Renames;
 use crate::resp::Request;
 
 impl CommandTable {
@@ -49,13 +49,55 @@ impl CommandTable {
         self.iter().filter(|command| command.parent() == Some(parent)).collect()
     }
 
-    /// The command that a request calls. Its arity is not checked yet.
+    /// The command that a request calls by its original name. Its arity is not checked yet.
     #[inline]
     pub fn find(&self, request: Request) -> Result<&Command, Error> {
+        self.descend(self.top_level(request), request)
+    }
+
+    /// The same by the name that clients have to use.
+    #[inline]
+    pub fn find_renamed(&self, renames: &Renames, request: Request) -> Result<&Command, Error> {
+        let command = match self.top_level(request) {
+            Some(command) if !renames.has_moved(command.name) => Some(command),
+            _ => renames.original_of(request.name()).and_then(|original| self.named(original)),
+        };
+        self.descend(command, request)
+    }
+
+    /// What is wrong with the `rename-command` lines.
+    pub fn check_renames(&self, renames: &Renames) -> Vec<String> {
+        let is_known = |name: &[u8]| {
+            !name.contains(&b'|')
+                && (self.named(name).is_some() || str::from_utf8(name).is_ok_and(absent::contains))
+        };
+        let mut errors = Vec::new();
+        for rename in renames.iter() {
+            let reason = if !is_known(&rename.original) {
+                "there is no such command"
+            } else if self.named(&rename.name).is_some() && rename.name != rename.original {
+                "the new name is that of another command"
+            } else {
+                continue;
+            };
+            errors.push(rename.origin.locate(format!("rename-command: {reason}")));
+        }
+        errors
+    }
+
+    #[inline]
+    fn top_level(&self, request: Request) -> Option<&Command> {
         let quickly = pack(request.padded_name()).and_then(|name| self.by_packed(name));
-        let command = quickly
-            .or_else(|| self.named(request.name()).filter(|command| command.name_words == 1))
-            .ok_or_else(|| unknown(request))?;
+        quickly.or_else(|| self.named(request.name()).filter(|command| command.name_words == 1))
+    }
+
+    #[inline]
+    fn descend<'t>(
+        &'t self,
+        command: Option<&'t Command>,
+        request: Request,
+    ) -> Result<&'t Command, Error> {
+        let command = command.ok_or_else(|| unknown(request))?;
         match request.get(1) {
             Some(word) if command.has_subcommands => self.subcommand(command, word),
             _ => Ok(command),
@@ -67,13 +109,15 @@ impl CommandTable {
         self.names.id_of_packed(name).map(|id| &self[id])
     }
 
-    fn subcommand(&self, parent: &Command, word: &[u8]) -> Result<&Command, Error> {
-        self.named(&[parent.name.as_bytes(), &word[..word.len().min(64)]].join(&b'|')).ok_or_else(
-            || {
-                let advice = format!("'. Try {} HELP.", parent.name.to_uppercase());
-                Error::quoting("ERR unknown subcommand '", word, &advice)
-            },
-        )
+    /// A parent that has a handler gets those that are absent on purpose.
+    fn subcommand<'t>(&'t self, parent: &'t Command, word: &[u8]) -> Result<&'t Command, Error> {
+        let name = [parent.name.as_bytes(), &word[..word.len().min(64)]].join(&b'|');
+        let refuses =
+            || parent.handler.is_some() && str::from_utf8(&name).is_ok_and(absent::contains);
+        self.named(&name).or_else(|| refuses().then_some(parent)).ok_or_else(|| {
+            let advice = format!("'. Try {} HELP.", parent.name.to_uppercase());
+            Error::quoting("ERR unknown subcommand '", word, &advice)
+        })
     }
 }
 
@@ -93,12 +137,19 @@ pub struct Finder<'t>(Option<(Packed, &'t Command)>);
 impl<'t> Finder<'t> {
     /// The request's command, if it is a plain one with a plain name. Else ask the table.
     #[inline(always)]
-    pub fn find(&mut self, table: &'t CommandTable, request: Request) -> Option<&'t Command> {
+    pub fn find(
+        &mut self,
+        table: &'t CommandTable,
+        renames: &Renames,
+        request: Request,
+    ) -> Option<&'t Command> {
         let name = pack(request.padded_name())?;
         match self.0 {
             Some((last, command)) if last == name => Some(command),
             _ => {
-                let command = table.by_packed(name).filter(|command| !command.has_subcommands)?;
+                let command = table.by_packed(name).filter(|command| {
+                    !command.has_subcommands && !renames.has_moved(command.name)
+                })?;
                 self.0 = Some((name, command));
                 Some(command)
             }
@@ -150,9 +201,6 @@ fn implied_categories(command: &Command) -> Category {
 #[cold]
 fn unknown(request: Request) -> Error {
     const QUOTED: usize = 128;
-    if absent::is_of_cluster(request.name()) {
-        return Error::NO_CLUSTER;
-    }
     let mut arguments = Vec::new();
     for argument in request.iter().skip(1) {
         let Some(room @ 1..) = QUOTED.checked_sub(arguments.len()) else { break };

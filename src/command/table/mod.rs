@@ -1,6 +1,5 @@
 //! The command table, and finding a request's command in it.
 
-pub mod absent;
 mod flags;
 mod keys;
 mod lookup;

@@ -58,6 +58,8 @@ pub enum Role {
     Ping,
     /// In a primary's stream, it asks how far the replica is.
     Replconf,
+    /// It changes the cache of scripts. Redis 6 records it, but only the effects of scripts count.
+    ScriptCache,
     /// Its first argument is a channel. It changes no data, but is passed on to replicas.
     Publish,
     /// Its arguments are channels or patterns.

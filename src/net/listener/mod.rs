@@ -6,7 +6,7 @@ mod reception;
 mod tests;
 
 use std::fs::{self, Permissions};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -19,9 +19,8 @@ use tokio::task::AbortHandle;
 use self::accept::Acceptor;
 use self::reception::{Reception, ServeMetrics, Service};
 use super::connection::Arrivals;
-use crate::config::Config;
+use crate::config::{Bind, Config};
 use crate::shard::{self, Worker};
-use crate::transport::tls;
 
 struct Listener {
     socket: Socket,
@@ -61,7 +60,7 @@ impl Listeners {
             config.port = listeners.bind_port(config, config.port, &Service::Tcp)?;
         }
         if config.tls_port != 0 {
-            listeners.bind_port(config, config.tls_port, &Service::Tls(tls::acceptor(config)?))?;
+            listeners.bind_port(config, config.tls_port, &Service::Tls)?;
         }
         if let Some(path) = &config.unixsocket {
             let path = config.dir.join(path);
@@ -87,8 +86,8 @@ impl Listeners {
         service: &Service,
     ) -> Result<u16, String> {
         let any_port = port == 0;
-        for bind in &config.bind {
-            let address = SocketAddr::new(bind.address, port);
+        for (ip, is_optional) in resolve(config)? {
+            let address = SocketAddr::new(ip, port);
             match listen_tcp(address, config) {
                 Ok(socket) => {
                     let listener = Listener { socket, service: service.clone() };
@@ -96,7 +95,7 @@ impl Listeners {
                     self.0.push(listener);
                 }
                 Err(error)
-                    if bind.optional && (any_port || error.kind() != io::ErrorKind::AddrInUse) => {}
+                    if is_optional && (any_port || error.kind() != io::ErrorKind::AddrInUse) => {}
                 Err(error) => return Err(format!("can't listen on {address}: {error}")),
             }
         }
@@ -137,13 +136,34 @@ impl fmt::Display for Listeners {
             let address = listener.address().map(|address| address.to_string()).unwrap_or_default();
             match &listener.service {
                 Service::Tcp => address,
-                Service::Tls(_) => format!("{address} (TLS)"),
+                Service::Tls => format!("{address} (TLS)"),
                 Service::Unix(path) => path.display().to_string(),
                 Service::Metrics => format!("{address} (metrics)"),
             }
         };
         f.write_str(&self.0.iter().map(describe).collect::<Vec<_>>().join(", "))
     }
+}
+
+/// The addresses of `bind`, each once, and whether the server may start without it. As in Redis, a
+/// name stands for one address, and for an IPv4 one if it has any.
+pub fn resolve(config: &Config) -> Result<Vec<(IpAddr, bool)>, String> {
+    let mut addresses: Vec<(IpAddr, bool)> = Vec::new();
+    for Bind { host, optional } in &config.bind {
+        let found = (host.as_str(), 0).to_socket_addrs().and_then(|found| {
+            let ips = found.map(|address| address.ip());
+            Ok(ips.min_by_key(IpAddr::is_ipv6).ok_or(io::ErrorKind::AddrNotAvailable)?)
+        });
+        match found {
+            Ok(ip) => match addresses.iter_mut().find(|(known, _)| *known == ip) {
+                Some((_, is_optional)) => *is_optional &= optional,
+                None => addresses.push((ip, *optional)),
+            },
+            Err(_) if *optional => {}
+            Err(error) => return Err(format!("bind: can't find the address of {host}: {error}")),
+        }
+    }
+    Ok(addresses)
 }
 
 fn listen_tcp(address: SocketAddr, config: &Config) -> io::Result<Socket> {

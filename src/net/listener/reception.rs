@@ -13,7 +13,6 @@ use std::time::Duration;
 use socket2::{Socket, TcpKeepalive};
 use tokio::io::AsyncWriteExt;
 use tokio::sync::Semaphore;
-use tokio_rustls::TlsAcceptor;
 use tracing::debug;
 
 use super::accept::Arrival;
@@ -42,7 +41,7 @@ const PROTECTED: &str = "DENIED tombola is running in protected mode because pro
 #[derive(Clone)]
 pub enum Service {
     Tcp,
-    Tls(TlsAcceptor),
+    Tls,
     Unix(PathBuf),
     Metrics,
 }
@@ -80,7 +79,10 @@ impl Reception {
         }
         let stream = match service {
             Service::Tcp => Accepted::Tcp(socket.into()),
-            Service::Tls(acceptor) => Accepted::Tls(socket.into(), acceptor.clone()),
+            Service::Tls => {
+                let acceptor = instance.tls.lock().clone().ok_or(io::ErrorKind::Unsupported)?;
+                Accepted::Tls(socket.into(), acceptor)
+            }
             Service::Unix(_) => Accepted::Unix(OwnedFd::from(socket).into()),
             Service::Metrics if is_surplus || is_shut_out(instance, peer) => return Ok(()),
             Service::Metrics => {

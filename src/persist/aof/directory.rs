@@ -63,10 +63,9 @@ impl Directory {
         self.generations("log")
     }
 
-    /// A log that Redis or Valkey has left in this place.
-    pub fn redis_log(&self) -> Option<PathBuf> {
-        let manifest = self.path.join(&self.name).with_added_extension("manifest");
-        [manifest, self.path.with_file_name(&self.name)].into_iter().find(|path| path.is_file())
+    /// Its bases and logs, as a shell would name them.
+    pub fn pattern(&self) -> String {
+        format!("{}.*.{{base,log}}", self.path.join(&self.name).display())
     }
 
     /// Starts the next generation's log. It appears with its header, or not at all.

@@ -3,9 +3,13 @@
 //! The header is itself the first record. Each record's length has a checksum of its own, so that
 //! damage to a length can't pass for a torn tail.
 
-use std::io::{self, BufRead, Read};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
 
 use crc_fast::{CrcAlgorithm, checksum};
+
+use crate::persist::files::in_file;
 
 const MAGIC: &[u8] = b"TOMBOLA-LOG";
 const VERSION: u8 = 1;
@@ -21,7 +25,7 @@ pub enum Fault {
     Torn(u64),
     #[error("the record at offset {0} is damaged")]
     Damaged(u64),
-    #[error("not a log that this version of tombola can read")]
+    #[error("not an append-only file that this version of tombola can read")]
     Foreign,
     #[error(transparent)]
     Io(#[from] io::Error),
@@ -51,6 +55,15 @@ pub struct Reader<R> {
     pub offset: u64,
     pub continues: bool,
     record: Vec<u8>,
+}
+
+impl Reader<BufReader<File>> {
+    pub fn open(path: &Path) -> Result<Self, String> {
+        let opened = File::open(path)
+            .map_err(Fault::from)
+            .and_then(|file| Self::new(BufReader::with_capacity(1 << 20, file)));
+        opened.map_err(|fault| in_file(path, fault))
+    }
 }
 
 impl<R: BufRead> Reader<R> {

@@ -110,7 +110,7 @@ impl Log {
             }
             if result.is_ok() {
                 if std::mem::take(&mut failing) {
-                    info!("The log can be written again");
+                    info!("The append-only file can be written again");
                 }
                 self.instance.set_barrier(Barriers::LOG_FAILING, false);
                 journal.log_succeeded(&work.mark);
@@ -136,7 +136,9 @@ impl Log {
 
     fn report(&self, error: &io::Error, was_failing: bool) {
         if !was_failing {
-            error!("Can't write the log, so writes are refused until that changes: {error}");
+            error!(
+                "Can't write the append-only file, so writes are refused until that changes: {error}"
+            );
             self.instance.persistence.status().log_error = error.to_string();
         }
         self.instance.set_barrier(Barriers::LOG_FAILING, true);

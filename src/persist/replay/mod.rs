@@ -12,6 +12,7 @@ use self::rehearsal::Stage;
 use crate::command::plan::{Batch, Origin};
 use crate::command::table::{Access, Command, Flags, Handler, Role};
 use crate::command::{COMMANDS, Context, Error};
+use crate::config::Renames;
 use crate::instance::{Barriers, Observers};
 use crate::resp::{Input, Limits, Reply, Request};
 use crate::shard::{Loan, Worker};
@@ -113,13 +114,15 @@ impl Replayer {
     /// Parses on, up to where a long run of plain commands begins or ends. After an error, the
     /// commands before it can still be applied.
     fn parse(&mut self, worker: &Worker) -> Result<(), String> {
-        let Batch { plan, input, .. } = exclusive(&mut self.batch);
+        let (Batch { plan, input, .. }, config) =
+            (exclusive(&mut self.batch), worker.instance().config());
         while self.complete < COMMANDS_PER_STEP
             && let number = plan.calls.len()
             && input.has(number, Limits::NONE).map_err(|error| error.to_string())?
         {
             let request = input.request(number);
-            let command = classify(request).map_err(|error| cannot_apply(request, &error))?;
+            let command = classify(request, &config.renames)
+                .map_err(|error| cannot_apply(request, &error))?;
             let is_plain =
                 !self.in_transaction && command.plain_if.is_some_and(|test| test(request));
             if !is_plain && self.run >= WORTH_SENDING {
@@ -163,6 +166,8 @@ impl Replayer {
                     cx.in_transaction = role == Role::Multi;
                     Ok(())
                 }
+                // Subscribers may be there already, and it is no news.
+                Role::Publish if !is_live => Ok(()),
                 Role::Replconf => {
                     self.acknowledgement_due = true;
                     Ok(())
@@ -205,13 +210,18 @@ fn drop_all_data(mut loan: Loan) {
     keys.record(&[], ["FLUSHALL"]);
 }
 
-fn classify(request: Request) -> Result<&'static Command, Error> {
-    let command = COMMANDS.find(request).map_err(|_| Error::new("tombola has no such command"))?;
+fn classify(request: Request, renames: &Renames) -> Result<&'static Command, Error> {
+    // tombola records a renamed command by its original name, and Redis by the new one.
+    let command = COMMANDS.find(request).or_else(|_| COMMANDS.find_renamed(renames, request));
+    let command = command.map_err(|_| Error::new("tombola has no such command"))?;
     if !command.takes(request.len()) {
         return Err(Error::arity(command.name));
     }
     let is_write = command.has(Flags::WRITE) && matches!(command.handler, Some(Handler::Data(_)));
     match command.role {
+        _ if command.has(Flags::SCRIPT) => Err(Error::new(
+            "only the effects of scripts can be replayed, as Redis 5 and later record them",
+        )),
         Role::Plain | Role::Subscribe(_) if !is_write => {
             as_write(command).ok_or(Error::new("it is not a change to the data"))
         }

@@ -55,6 +55,11 @@ pub fn open(sealed: &[u8]) -> Result<Opened<'_>, Error> {
     Ok(Opened { dialect, type_byte, payload })
 }
 
+/// The version of the format that a payload claims. O(1).
+pub fn version(sealed: &[u8]) -> Option<u16> {
+    Some(u16::from_le_bytes(*sealed.split_last_chunk::<8>()?.0.last_chunk()?))
+}
+
 /// The sources of libraries, unless they unpack to more than `limit` bytes. O(size).
 pub fn open_libraries(sealed: &[u8], mut limit: usize) -> Result<Vec<Vec<u8>>, Fault> {
     let (mut input, mut sources) = (contents(sealed).map_err(|error| error.fault)?.1, Vec::new());

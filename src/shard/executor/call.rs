@@ -113,7 +113,7 @@ impl Context<'_> {
             Role::Select => {
                 self.database(request.get(1).unwrap_or_default()).map(|db| self.keys.db = db)
             }
-            Role::Ping => Ok(()),
+            Role::Ping | Role::ScriptCache => Ok(()),
             _ => self.apply(None, command, request, scratch),
         }
     }
@@ -131,7 +131,12 @@ impl Context<'_> {
         let result = self.handle(session, command, request.split_at(command.name_words).1, reply);
         let effects = &self.keys.effects;
         if effects.is_recording() && effects.changes != changes && !effects.described {
-            self.keys.record(&[], request.iter());
+            if self.config.renames.is_empty() {
+                self.keys.record(&[], request.iter());
+            } else {
+                let name = command.parent().unwrap_or(command.name);
+                self.keys.record(&[name.as_bytes()], request.iter().skip(1));
+            }
         }
         result
     }

@@ -96,7 +96,13 @@ impl Meter<'_> {
         {
             instance.stats.count_slow(micros);
             let log = &instance.command_logs.slow;
-            log.record(command.redacted(request), micros, self.client, config.slowlog_max_len);
+            log.record(
+                command.redacted(request),
+                micros,
+                self.client,
+                config.slowlog_max_len,
+                &config,
+            );
         }
     }
 
@@ -128,7 +134,7 @@ impl Meter<'_> {
             ),
         ] {
             if size > threshold.cast_unsigned() && !command.has(Flags::SKIP_SLOWLOG) {
-                log.record(command.redacted(request), size, self.client, max_len);
+                log.record(command.redacted(request), size, self.client, max_len, self.config);
             }
         }
         if self.observers.contains(Observers::HOTKEYS) {

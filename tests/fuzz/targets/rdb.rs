@@ -6,15 +6,16 @@
 
 mod capped;
 
-use tombola::unstable::rdb::{Dialect, Item, Reader, dump};
-use tombola::unstable::rdb_value::{decode, encode, layout};
+use tombola::unstable::rdb::{Dialect, Item, Reader, Target, dump};
+use tombola::unstable::rdb_value::{decode_within, encode_as, layout_for};
 
 fn check_value(dialect: Dialect, type_byte: u8, payload: &[u8]) {
-    let Ok(value) = decode(dialect, type_byte, payload) else { return };
-    let sealed = dump::seal(layout(&value), |out| encode(out, &value));
+    let Ok(value) = decode_within(dialect, type_byte, payload, None) else { return };
+    let layout = layout_for(&value, Target::TOMBOLA);
+    let sealed = dump::seal(layout, |out| encode_as(out, &value, layout));
     let opened = dump::open(&sealed).unwrap();
-    let again = decode(opened.dialect, opened.type_byte, opened.payload).unwrap();
-    assert_eq!(dump::seal(layout(&again), |out| encode(out, &again)), sealed);
+    let again = decode_within(opened.dialect, opened.type_byte, opened.payload, None).unwrap();
+    assert_eq!(dump::seal(layout, |out| encode_as(out, &again, layout)), sealed);
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

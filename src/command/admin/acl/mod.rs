@@ -218,7 +218,7 @@ fn dryrun(
     let request: OwnedRequest = args.iter().collect();
     let request = request.as_request();
     let command = table
-        .find(request)
+        .find_renamed(&session.config.renames, request)
         .map_err(|_| Error::quoting("ERR Command '", request.name(), "' not found"))?;
     if !command.takes(request.len()) {
         return Err(Error::arity(command.name));

@@ -12,6 +12,7 @@ use crate::command::key::object::{encoding_of, payload_of};
 use crate::command::prelude::*;
 use crate::instance::persistence::{Job, Reload};
 use crate::instance::{Barriers, Pauser};
+use crate::rdb::Target;
 use crate::resp::number::parse_double;
 use crate::store::{Expiry, Str};
 
@@ -40,7 +41,7 @@ pub const FAMILY: Family = Family {
         help_for!("debug").with(DEBUGGING),
         of_server("debug|loadaof", 2, |session, _, _, reply| reload(session, Reload::Log, reply))
             .with(Flags::NO_MULTI)
-            .doc("", "Replaces the data by a replay of the append-only log."),
+            .doc("", "Replaces the data by a replay of the append-only file."),
         of_data("debug|object", 3, object)
             .keys(Keys::range(2, 2))
             .doc("key", "Describes how a value is stored."),
@@ -72,7 +73,8 @@ fn object(cx: &mut Context, mut args: Args, reply: &mut Reply) -> Result<(), Err
     let (key, clock) = (args.key()?, cx.keys.clock);
     let idle = cx.keys.usage(key, cx.config).map_or(0, |usage| usage.idle / 1000);
     let (value, _) = cx.keys.probe(key).ok_or(Error::NO_SUCH_KEY)?;
-    let (encoding, length) = (encoding_of(value), payload_of(value, clock).len() - FRAMING);
+    let (encoding, length) =
+        (encoding_of(value), payload_of(value, clock, Target::of_files(cx.config)).len() - FRAMING);
     let used = (clock.now / 1000 - idle) % (1 << CLOCK_BITS);
     // An address would help only an attacker.
     reply.simple(&format!(

@@ -79,8 +79,24 @@ pub const FAMILY: Family = Family {
     ],
 };
 
-fn top_level(table: &CommandTable) -> Vec<&Command> {
-    table.iter().filter(|command| command.name_words == 1).collect()
+/// The commands that `rename-command` hasn't disabled.
+fn enabled<'t>(table: &'t CommandTable, session: &Session) -> Vec<&'t Command> {
+    let renames = &session.config.renames;
+    let is_enabled =
+        |command: &&Command| !renames.is_disabled(command.parent().unwrap_or(command.name));
+    table.iter().filter(is_enabled).collect()
+}
+
+fn top_level<'t>(table: &'t CommandTable, session: &Session) -> Vec<&'t Command> {
+    enabled(table, session).into_iter().filter(|command| command.name_words == 1).collect()
+}
+
+/// The command that clients know as `name`.
+fn known_as<'t>(table: &'t CommandTable, session: &Session, name: &[u8]) -> Option<&'t Command> {
+    let renames = &session.config.renames;
+    let is_in_place =
+        |command: &&Command| !renames.has_moved(command.parent().unwrap_or(command.name));
+    table.named(name).filter(is_in_place).or_else(|| table.named(renames.original_of(name)?))
 }
 
 /// How a manual writes a call of the command.
@@ -100,8 +116,13 @@ pub(in crate::command) fn help(table: &CommandTable, parent: &str, reply: &mut R
 }
 
 /// `COMMAND COUNT`.
-fn count(table: &CommandTable, _: &mut Session, _: Args, reply: &mut Reply) -> Result<(), Error> {
-    reply.count(top_level(table).len());
+fn count(
+    table: &CommandTable,
+    session: &mut Session,
+    _: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    reply.count(top_level(table, session).len());
     Ok(())
 }
 
@@ -113,9 +134,9 @@ fn info(
     reply: &mut Reply,
 ) -> Result<(), Error> {
     let commands: Vec<_> = if args.is_empty() {
-        top_level(table).into_iter().map(Some).collect()
+        top_level(table, session).into_iter().map(Some).collect()
     } else {
-        args.iter().map(|name| table.named(name)).collect()
+        args.iter().map(|name| known_as(table, session, name)).collect()
     };
     let limit = ReplyLimit::new(session.config.max_reply_size, reply);
     reply.array(commands.len());
@@ -130,9 +151,14 @@ fn info(
 }
 
 /// `COMMAND DOCS [command ...]`.
-fn docs(table: &CommandTable, _: &mut Session, args: Args, reply: &mut Reply) -> Result<(), Error> {
-    let named = distinct(args.iter().filter_map(|name| table.named(name)));
-    describe::docs(table, &if args.is_empty() { top_level(table) } else { named }, reply);
+fn docs(
+    table: &CommandTable,
+    session: &mut Session,
+    args: Args,
+    reply: &mut Reply,
+) -> Result<(), Error> {
+    let named = distinct(args.iter().filter_map(|name| known_as(table, session, name)));
+    describe::docs(table, &if args.is_empty() { top_level(table, session) } else { named }, reply);
     Ok(())
 }
 
@@ -147,11 +173,11 @@ pub(in crate::command) fn distinct<'t>(
 /// `COMMAND LIST [FILTERBY <MODULE name | ACLCAT category | PATTERN pattern>]`.
 fn list(
     table: &CommandTable,
-    _: &mut Session,
+    session: &mut Session,
     mut args: Args,
     reply: &mut Reply,
 ) -> Result<(), Error> {
-    let mut commands: Vec<_> = table.iter().collect();
+    let mut commands = enabled(table, session);
     if args.flag("FILTERBY") {
         let (filter, value) = (Keyword::new(args.bytes()?), args.bytes()?);
         match filter.as_bytes() {
@@ -175,24 +201,24 @@ fn list(
 /// `COMMAND GETKEYS command [argument ...]`.
 fn getkeys(
     table: &CommandTable,
-    _: &mut Session,
+    session: &mut Session,
     args: Args,
     reply: &mut Reply,
 ) -> Result<(), Error> {
     let request = args.iter().collect();
-    reply.bulks(keys_of(table, &request)?.iter().map(|(key, _)| key));
+    reply.bulks(keys_of(table, session, &request)?.iter().map(|(key, _)| key));
     Ok(())
 }
 
 /// `COMMAND GETKEYSANDFLAGS command [argument ...]`.
 fn getkeysandflags(
     table: &CommandTable,
-    _: &mut Session,
+    session: &mut Session,
     args: Args,
     reply: &mut Reply,
 ) -> Result<(), Error> {
     let request = args.iter().collect();
-    let keys = keys_of(table, &request)?;
+    let keys = keys_of(table, session, &request)?;
     reply.array(keys.len());
     for (key, access) in keys {
         reply.array(2);
@@ -204,10 +230,13 @@ fn getkeysandflags(
 
 fn keys_of<'r>(
     table: &CommandTable,
+    session: &Session,
     request: &'r OwnedRequest,
 ) -> Result<Vec<(&'r [u8], Access)>, Error> {
     let request = request.as_request();
-    let command = table.find(request).map_err(|_| Error::new("ERR Invalid command specified"))?;
+    let command = table
+        .find_renamed(&session.config.renames, request)
+        .map_err(|_| Error::new("ERR Invalid command specified"))?;
     if matches!(command.keys, Keys::None) {
         return Err(Error::new("ERR The command has no key arguments"));
     }

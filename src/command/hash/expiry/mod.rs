@@ -5,14 +5,16 @@
 
 mod options;
 
+use std::collections::BTreeMap;
+
 use smallvec::SmallVec;
 
 use self::options::{Lifetime, Options, condition_and_fields, field_deadline, fields};
 use super::write_values;
 use crate::command::key::expiry::{MISSING, PERSISTENT, TimeForm};
 use crate::command::prelude::*;
-use crate::store::Deadline;
 use crate::store::table::Element;
+use crate::store::{Deadline, Value};
 
 const fn setting(name: &'static str, handler: DataHandler) -> Command {
     Command::write(name, -6, handler).fast()
@@ -50,7 +52,7 @@ pub const FAMILY: Family = Family {
             "key [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST] FIELDS numfields field [field ...]",
             "Returns the values of fields, and changes when they expire.",
         ),
-        Command::write("hpersist", -5, hpersist).fast().doc(FIELDS, "Keeps fields from expiring."),
+        Command::write("hpersist", -5, hpersist).with(Flags::READMITS_REPLICAS).fast().doc(FIELDS, "Keeps fields from expiring."),
         setting("hpexpire", |cx, args, reply| hexpire("hpexpire", TimeForm::PX, cx, args, reply))
             .doc(
                 "key milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
@@ -144,6 +146,30 @@ impl Fate {
                 cx.keys.record(&[b"HPEXPIREAT", key, millis, b"FIELDS", count], fields);
             }
             Self::Delete => cx.keys.record(&[b"HDEL", key], fields),
+        }
+    }
+}
+
+/// The fields of a hash that expire, by deadline.
+#[derive(Default)]
+pub struct FieldDeadlines(BTreeMap<Deadline, Vec<Box<[u8]>>>);
+
+impl FieldDeadlines {
+    /// O(fields × log n).
+    pub fn of(value: &Value) -> Self {
+        let mut all = Self::default();
+        let Some(table) = value.table().filter(|_| value.has_deadlines()) else { return all };
+        for (position, record) in table.iter().enumerate() {
+            if let Some(deadline) = table.deadline(position) {
+                all.0.entry(deadline).or_default().push(record.key().into());
+            }
+        }
+        all
+    }
+
+    pub fn record(self, cx: &mut Context, key: &[u8]) {
+        for (deadline, fields) in self.0 {
+            Fate::Expire(deadline).record(cx, key, &Vec::from_iter(fields.iter().map(Box::as_ref)));
         }
     }
 }

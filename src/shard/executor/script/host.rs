@@ -135,7 +135,11 @@ impl<'h, 'c> ScriptHost<'h, 'c> {
 impl Host for ScriptHost<'_, '_> {
     fn call(&mut self, request: Request, reply: &mut Reply) {
         let stats = self.cx.meter.stats;
-        let error = match self.rules.admit_call(request, self.session.as_deref()) {
+        let error = match self.rules.admit_call(
+            request,
+            &self.cx.config.renames,
+            self.session.as_deref(),
+        ) {
             Ok(command) => {
                 let Err(error) = self.execute(command, request, reply) else { return };
                 stats.commands[command.id].failed.add(1);
@@ -152,7 +156,7 @@ impl Host for ScriptHost<'_, '_> {
     }
 
     fn may_call(&mut self, request: Request) -> Result<bool, &'static str> {
-        ScriptRules::is_permitted(request, self.session.as_deref())
+        ScriptRules::is_permitted(request, &self.cx.config.renames, self.session.as_deref())
     }
 
     fn propagate(&mut self, to: Propagation) {
