@@ -8,31 +8,24 @@ import redis
 client = redis.Redis(host="127.0.0.1", port=int(sys.argv[1]))
 call: Callable[..., list[bytes]] = client.execute_command
 
+# In milliseconds. A real crawler would take a minute, and wait for ever with 0.
+LEASE, PATIENCE = 300, 1000
 
-def take(worker: str) -> list[bytes]:
+
+def take() -> list[bytes]:
     """Leases pages in random order, which spreads the load over their hosts."""
-    client.set(f"alive:{worker}", 1, ex=30)
-    return call("DRAWPOP", "frontier", 10, "INTO", f"held:{worker}")
+    return call("DRAWPOP", "frontier", 16, "LEASE", "taken", LEASE, "BLOCK", PATIENCE)
 
 
-def reclaim(worker: str) -> None:
-    """Gives back the pages of a worker whose heartbeat has expired."""
-    if not client.exists(f"alive:{worker}"):
-        call("DRAWPOP", f"held:{worker}", sys.maxsize, "INTO", "frontier")
-
-
-def crawl(worker: str) -> None:
-    while pages := take(worker):
-        for page in pages:  # Fetch the page here.
-            client.smove(f"held:{worker}", "done", page.decode())
+def crawl() -> None:
+    while pages := take():
+        for page in pages:
+            client.sadd("done", page)  # Stands for fetching and storing it.
+            client.zrem("taken", page)
 
 
 client.sadd("frontier", *(f"https://example.com/{number}" for number in range(100)))
-take("unlucky")
-client.delete("alive:unlucky")  # Stands for 30 seconds without a heartbeat.
-
-crawl("steady")
-assert client.scard("done") == 90
-reclaim("unlucky")
-crawl("steady")
+take()  # This worker dies with its pages.
+crawl()
+assert not client.exists("frontier", "taken")
 print("crawled:", client.scard("done"))

@@ -161,13 +161,25 @@ pub struct Dataset {
     pub shape: Shape,
     /// Beside each key lies a hash, `KEY:hash`, whose fields are the key's members.
     pub has_hashes: bool,
+    /// Beside each key lie the [`SUBSETS`], each with another thousand of its members.
+    pub has_subsets: bool,
     /// Of string keys, or of the fields of hashes. Fields that are added in one command share one.
     pub deadlines: Option<Deadlines>,
 }
 
+const SUBSETS: [&str; 6] = [":a", ":b", ":c", ":d", ":e", ":f"];
+
 impl Dataset {
     pub const fn new(kind: Kind, keys: u64, members: u64) -> Self {
-        Self { kind, keys, members, shape: Shape::Text(16), has_hashes: false, deadlines: None }
+        Self {
+            kind,
+            keys,
+            members,
+            shape: Shape::Text(16),
+            has_hashes: false,
+            has_subsets: false,
+            deadlines: None,
+        }
     }
 
     pub const fn shaped(self, shape: Shape) -> Self {
@@ -176,6 +188,10 @@ impl Dataset {
 
     pub const fn with_hashes(self) -> Self {
         Self { has_hashes: true, ..self }
+    }
+
+    pub const fn with_subsets(self) -> Self {
+        Self { has_subsets: true, ..self }
     }
 
     pub const fn expiring(self, deadlines: Deadlines) -> Self {
@@ -202,6 +218,9 @@ impl Dataset {
         if self.has_hashes {
             let hashes = Self { kind: Kind::Hash, ..*self };
             hashes.add(client, &prefix.with_suffix(":hash"), 0..self.members)?;
+        }
+        for (first, suffix) in (0..).step_by(1000).zip(SUBSETS).filter(|_| self.has_subsets) {
+            self.add(client, &prefix.with_suffix(suffix), first..first + 1000)?;
         }
         self.add(client, prefix, 0..self.members)
     }
@@ -315,6 +334,9 @@ impl fmt::Display for Dataset {
         }?;
         if self.deadlines.is_some() {
             f.write_str(", with deadlines")?;
+        }
+        if self.has_subsets {
+            f.write_str(", with subsets of 1,000")?;
         }
         if self.has_hashes { f.write_str(", each with a hash") } else { Ok(()) }
     }

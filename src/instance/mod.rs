@@ -27,6 +27,7 @@ mod shared_keys;
 mod state;
 pub mod stats;
 pub mod tracking;
+mod wakeups;
 
 pub use self::barriers::Barriers;
 pub use self::busy::Registration;

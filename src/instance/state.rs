@@ -25,6 +25,7 @@ use super::scripts::Scripts;
 use super::shared_keys::SharedKeys;
 use super::stats::Stats;
 use super::tracking::Tracking;
+use super::wakeups::Wakeups;
 use crate::acl::{self, Users};
 use crate::config::{Config, KeyspaceEvents, OutputLimit};
 use crate::journal::Journal;
@@ -49,6 +50,7 @@ pub struct Instance {
     pub replication: Replication,
     pub clients: Clients,
     pub pubsub: PubSub,
+    pub wakeups: Wakeups,
     pub scripts: Scripts,
     pub stats: Stats,
     /// The microseconds from which a command is of interest to the slow log or to `LATENCY`.
@@ -93,6 +95,7 @@ impl Instance {
             replication: Replication::default(),
             clients: Clients::default(),
             pubsub: PubSub::default(),
+            wakeups: Wakeups::default(),
             scripts: Scripts::default(),
             slow_from: AtomicU64::new(0),
             command_logs: CommandLogs::default(),

@@ -102,6 +102,7 @@ impl Lifecycle {
     ) -> Result<(), String> {
         let instance = worker.instance();
         shard::spawn(worker.clone().finish_evictions());
+        shard::spawn(worker.clone().serve_when_due());
         let mut supervisor = Supervisor::start(worker.clone()).await;
         shard::spawn(housekeeping::run(worker.clone()));
         shard::spawn(client_eviction::run(worker.clone()));

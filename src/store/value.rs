@@ -43,6 +43,29 @@ pub enum Kind {
     Stream,
 }
 
+/// A set of types. Only [`ANY`](Self::ANY) includes a missing key.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Kinds(u8);
+
+impl Kinds {
+    pub const NONE: Self = Self(0);
+    pub const ANY: Self = Self(u8::MAX);
+
+    pub fn or(self, other: impl Into<Self>) -> Self {
+        Self(self.0 | other.into().0)
+    }
+
+    pub fn has(self, held: Option<Kind>) -> bool {
+        held.map_or(self == Self::ANY, |kind| self.0 & Self::from(kind).0 != 0)
+    }
+}
+
+impl From<Kind> for Kinds {
+    fn from(kind: Kind) -> Self {
+        Self(1 << kind as u8)
+    }
+}
+
 impl Kind {
     /// As `TYPE` spells it.
     pub fn name(self) -> &'static str {

@@ -53,3 +53,31 @@ fn withholding_a_category_withholds_the_draws_that_reach_into_it() {
     reader.check("DRAW k 1", "[]");
     assert_refused(&mut reader, "DRAWPOP k 1");
 }
+
+#[test]
+fn what_is_left_out_must_be_readable_and_leases_writable_too() {
+    let server = Server::start(&["--shards", "4"]);
+    let mut guest = user_with(&server, "+@all -@blocking ~k ~both %R~read %W~write");
+    for options in [
+        "EXCEPT write",
+        "LEASE read 1",
+        "LEASE write 1",
+        "INTO read EXCEPT read",
+        "LEASE both 1 EXCEPT write",
+    ] {
+        assert_refused(&mut guest, &format!("DRAWPOP k 1 {options}"));
+    }
+    assert_refused(&mut guest, "DRAW k 1 EXCEPT write");
+    assert!(guest.call("EVAL redis.call('DRAW','k',1,'EXCEPT','write') 0").error().contains("ACL"));
+    for options in
+        ["EXCEPT read INTO write", "INTO write EXCEPT read", "LEASE both 1 EXCEPT read BLOCK 1"]
+    {
+        guest.check(&format!("DRAWPOP k 1 {options}"), "[]");
+    }
+    guest.check("COMMAND GETKEYS DRAWPOP k 1 LEASE a 1 SEED EXCEPT EXCEPT b", r#"["k", "a", "b"]"#);
+    let docs = format!("{:?}", guest.call("COMMAND DOCS drawpop"));
+    assert!(
+        ["\"EXCEPT\"", "\"BLOCK\"", "\"LEASE\""].iter().all(|token| docs.contains(token)),
+        "{docs}"
+    );
+}

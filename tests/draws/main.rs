@@ -1,12 +1,16 @@
 //! `DRAW`, `DRAWPOP` and `DRAWKEYS` over TCP.
 
 mod access;
+mod blocking;
+mod except;
 mod keys;
+mod leases;
 mod moves;
 mod odds;
 mod options;
 mod recipes;
 mod seeds;
+mod takers;
 // Only the chi-square test itself is needed here.
 #[allow(dead_code)]
 #[path = "../server/statistics.rs"]
@@ -17,7 +21,7 @@ mod weights;
 
 use std::collections::BTreeMap;
 
-use self::support::{Client, Server};
+use self::support::{Client, Server, eventually};
 
 /// A server whose draws repeat, so that a failure does too. `DRAW_SEED` tries others.
 fn seeded_server() -> Server {
@@ -36,6 +40,22 @@ fn numbered(scores: impl IntoIterator<Item = f64>) -> Weights {
 fn zadd(key: &str, members: &[(String, f64)]) -> String {
     let pairs: String = members.iter().map(|(name, score)| format!(" {score:e} {name}")).collect();
     format!("ZADD {key}{pairs}")
+}
+
+fn names(count: usize) -> Vec<String> {
+    (0..count).map(|number| format!("m{number}")).collect()
+}
+
+/// Sends a command that is to wait, and returns once it does.
+#[track_caller]
+fn waiting(server: &Server, command: &str) -> Client {
+    let (mut observer, mut client) = (server.client(), server.client());
+    let id = client.call("CLIENT ID").integer();
+    client.send(command);
+    eventually(command, || {
+        observer.call(&format!("CLIENT LIST ID {id}")).text().contains(" flags=b ")
+    });
+    client
 }
 
 /// The replies to `times` calls of `command`.

@@ -7,9 +7,10 @@ use std::{env, fs};
 use crate::support::Server;
 
 /// Each program and what it prints.
-const RECIPES: [(&str, &str); 5] = [
+const RECIPES: [(&str, &str); 6] = [
     ("ad_rotation.py", "on the page: 2 banners\n"),
     ("crawl_frontier.py", "crawled: 100\n"),
+    ("negative_sampling.py", "liked above all others: 20 of 20 users\n"),
     ("prioritised_replay.py", "hard examples left: 0\n"),
     ("proxy_pool.py", "healthy: 8\n"),
     ("raffle.py", "winners: ticket-273, ticket-806, ticket-725\n"),
@@ -35,7 +36,7 @@ fn every_recipe_runs() {
 fn the_python_in_the_docs_is_taken_from_the_programs_that_run() {
     let read = |path: &str| fs::read_to_string(docs().join(path)).unwrap();
     let programs = RECIPES.map(|(name, _)| read(&format!("recipes/{name}")));
-    for (page, expected) in [("recipes.md", RECIPES.len()), ("draw.md", 1)] {
+    for (page, expected) in [("recipes.md", RECIPES.len()), ("draw.md", 1), ("../README.md", 1)] {
         let text = read(page);
         let blocks: Vec<_> = text.split("```python\n").skip(1).collect();
         assert_eq!(blocks.len(), expected, "{page}");

@@ -4,7 +4,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 use crate::support::{Client, Server};
-use crate::{numbered, zadd};
+use crate::{names, numbered, zadd};
 
 fn shuffled(mut members: Vec<String>, seed: &str) -> Vec<String> {
     members.sort_by_cached_key(|member| {
@@ -12,10 +12,6 @@ fn shuffled(mut members: Vec<String>, seed: &str) -> Vec<String> {
         hmac.chain_update(member).finalize().into_bytes().to_vec()
     });
     members
-}
-
-fn names(count: usize) -> Vec<String> {
-    (0..count).map(|number| format!("m{number}")).collect()
 }
 
 fn fill(client: &mut Client, members: &[String]) {
@@ -73,4 +69,22 @@ fn a_range_and_a_pop_follow_the_same_order() {
         assert_eq!(client.call("DRAWPOP z 40 BYSCORE -inf (100 SEED x").texts(), page);
     }
     client.check("ZCARD z", "200");
+}
+
+#[test]
+fn what_is_left_out_is_struck_from_the_seeded_order() {
+    let server = Server::start(&["--shards", "4"]);
+    let mut client = server.client();
+    fill(&mut client, &names(400));
+    for left in [380, 200, 2, 0] {
+        client.pipeline(["DEL seen".into(), format!("SADD seen {}", names(400)[left..].join(" "))]);
+        let expected = shuffled(names(left), "final");
+        for key in ["s", "h", "z"] {
+            for (offset, count) in [(0, 400), (0, 7), (1, 7), (199, 7)] {
+                let draw = format!("DRAW {key} {count} EXCEPT seen SEED final OFFSET {offset}");
+                let page = Vec::from_iter(expected.iter().skip(offset).take(count).cloned());
+                assert_eq!(client.call(&draw).texts(), page, "{draw}");
+            }
+        }
+    }
 }

@@ -47,6 +47,10 @@ pub enum Quantity {
     DrawCpu,
     #[serde(rename = "large_over_small")]
     CostGrowth,
+    #[serde(rename = "idle_cpu_ms_per_second")]
+    IdleCpu,
+    #[serde(rename = "slowdown")]
+    Slowdown,
     #[serde(rename = "snapshot_ms")]
     Snapshot,
     #[serde(rename = "time_ms")]
@@ -89,6 +93,8 @@ impl Quantity {
             Self::Draws => "Draws per second for one client",
             Self::DrawCpu => "Server CPU per draw, ns",
             Self::CostGrowth => "Server CPU per draw, large set over small",
+            Self::IdleCpu => "Server CPU in an idle second, ms",
+            Self::Slowdown => "Time per reply, over that without waiters",
             Self::Snapshot => "Time to save and to load, ms",
             Self::Time => "Time of one command, ms",
             Self::MemoryGrowth => "Peak growth of memory during BGSAVE, %",

@@ -12,6 +12,7 @@ mod figures;
 mod growth;
 mod hit_rate;
 mod layout;
+mod leases;
 mod memory;
 mod plot;
 mod pops;

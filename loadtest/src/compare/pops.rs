@@ -19,7 +19,7 @@ use crate::{
     load::{Load, template::Mix},
 };
 
-const POPPED_SHARE: u64 = 5;
+pub const POPPED_SHARE: u64 = 5;
 
 pub fn throughput(trial: &Trial, traffic: Traffic, figures: &mut Figures) -> Result<()> {
     let data = traffic.data;
@@ -48,7 +48,7 @@ pub fn throughput(trial: &Trial, traffic: Traffic, figures: &mut Figures) -> Res
 }
 
 /// Brings the set back to its size with members numbered from `first`. Returns how many it took.
-fn refill(server: &Server, prefix: &Prefix, data: Dataset, first: u64) -> Result<u64> {
+pub fn refill(server: &Server, prefix: &Prefix, data: Dataset, first: u64) -> Result<u64> {
     let mut client = server.target.connect()?;
     let left: u64 = client.call(&["SCARD", &prefix.key(0)])?.into_text()?.parse()?;
     let missing = data.members.saturating_sub(left);

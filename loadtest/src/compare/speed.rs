@@ -97,7 +97,7 @@ pub fn closed_loop<'a>(trial: &Trial<'a>, traffic: Traffic, mix: &'a Mix) -> Loa
     }
 }
 
-fn measure(load: &Load, server: &Server) -> Result<Outcome> {
+pub fn measure(load: &Load, server: &Server) -> Result<Outcome> {
     let outcome = load.run(&server.target, Some(server.pid()))?;
     outcome.ensure_faultless()?;
     ensure!(outcome.replies > 0, "no reply within a round; raise --seconds");

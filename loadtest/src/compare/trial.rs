@@ -9,7 +9,7 @@ use super::{
     figures::{Figures, Sample},
     growth, hit_rate,
     layout::Layout,
-    memory, pops, replica, save,
+    leases, memory, pops, replica, save,
     servers::{Contender, Program, Server},
     speed, stock, weighted,
     workloads::{Method, Workload},
@@ -73,6 +73,8 @@ impl Trial<'_> {
                 self.fresh(figures, |s| save::snapshots(s, prefix, options.entries, set_size))
             }
             Method::ChangingWeights(data) => weighted::changing(self, data, figures),
+            Method::Leases(data) => leases::throughput(self, data, figures),
+            Method::BesideWaiters(traffic) => leases::beside_waiters(self, traffic, figures),
             Method::DrawCost => weighted::cost(self, figures),
             Method::Seeded => weighted::seeded(self, figures),
             Method::Replicated(traffic) => replica::throughput(self, traffic, figures),

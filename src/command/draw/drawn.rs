@@ -37,8 +37,18 @@ impl Drawn {
         self.records.iter().map(Record::key)
     }
 
-    /// O(members), times log n for a sorted set.
-    pub fn remove_from(&self, keys: &mut Keyspace, key: &[u8]) -> Result<(), WrongType> {
+    pub fn records(&self) -> &Records {
+        &self.records
+    }
+
+    /// They are still at the `positions` that they were copied from. O(members), times log n for a
+    /// sorted set.
+    pub fn remove_from(
+        &self,
+        keys: &mut Keyspace,
+        key: &[u8],
+        positions: &mut [usize],
+    ) -> Result<(), WrongType> {
         let members = self.members();
         if keys.peek(key).is_some_and(|value| value.elements() == members.len()) {
             keys.delete(key);
@@ -49,8 +59,8 @@ impl Drawn {
         let command = match self.source {
             Source::Set => {
                 let mut set = keys.edit_or_create::<Set>(key)?;
-                let removed = members.clone().filter(|member| set.remove(member)).count();
-                set.changed(removed);
+                set.remove_each_at(positions);
+                set.changed(positions.len());
                 set.notify("srem");
                 b"SREM"
             }

@@ -1,9 +1,7 @@
-//! The candidates of one draw, the way to choose among them, and the reply that shows the chosen.
+//! One draw from one collection: which way its options choose, and the reply that shows the chosen.
 
-use std::ops::Range;
-
-use smallvec::SmallVec;
-
+use super::candidates::{BLOCK, Candidates, Sink, by_weight};
+use super::except::Excluded;
 use super::options::Options;
 use super::seeded;
 use crate::command::Error;
@@ -12,16 +10,11 @@ use crate::command::sorted_set::write_scored;
 use crate::resp::Reply;
 use crate::sample::{Draw, Sampler};
 use crate::store::sorted_set::{InfiniteWeight, WeightedSampler};
-use crate::store::{Clock, Live, Record, SortedSet, Table, Value};
-
-/// Members are chosen this many at a time, so that the cache misses of reading them overlap.
-const BLOCK: usize = 64;
-
-type Block = SmallVec<[usize; BLOCK]>;
+use crate::store::{Clock, Record, SortedSet, Table, Value};
 
 pub struct Pool<'a> {
     pub table: &'a Table,
-    live: Live<'a>,
+    candidates: Candidates<'a>,
     sorted: Option<&'a SortedSet>,
     options: &'a Options<'a>,
 }
@@ -33,6 +26,7 @@ impl From<InfiniteWeight> for Error {
 }
 
 impl<'a> Pool<'a> {
+    #[inline(always)]
     pub fn new(value: &'a Value, options: &'a Options<'a>, clock: Clock) -> Result<Self, Error> {
         options.check_kind(value.kind())?;
         let (table, sorted) = match value {
@@ -41,66 +35,53 @@ impl<'a> Pool<'a> {
             Value::SortedSet(set) => (set.table(), Some(set)),
             Value::Str(_) | Value::List(_) | Value::Stream(_) => return Err(Error::WRONG_TYPE),
         };
-        Ok(Self { table, live: table.live(clock), sorted, options })
-    }
-
-    /// Draws, writes the reply, and shows `drawn` the positions of what it holds.
-    pub fn draw(
-        &self,
-        sampler: &mut Sampler,
-        max_reply: usize,
-        reply: &mut Reply,
-        mut drawn: impl FnMut(&[usize]),
-    ) -> Result<(), Error> {
-        let Options { draw, weighted, scores, seed, offset, with_values, .. } = *self.options;
-        let all = 0..self.live.len();
-        // A draw that ignores the scores needs no order, and chooses positions directly.
-        let ranked = self.sorted.filter(|_| weighted || scores.is_some());
-        let ranks = ranked.zip(scores).map_or(all.clone(), |(set, scores)| scores.ranks(set));
-        let by_score = ranked
-            .filter(|_| weighted)
-            .map(|set| WeightedSampler::new(set, ranks.clone()))
-            .transpose()?;
-        let skipped = offset.unwrap_or(0).min(ranks.len());
-        let size =
-            draw.size(by_score.as_ref().map_or(ranks.len() - skipped, WeightedSampler::candidates));
-
-        let limit = ReplyLimit::new(max_reply, reply);
-        // The mean length of all members says nothing about those that their scores favour.
-        let is_even = ranked.is_none() && self.live.is_all();
-        limit.admit(size, || if is_even { self.table.lengths().0 / all.len() } else { 0 })?;
-        if with_values {
-            reply.pairs(size);
-        } else {
-            reply.array(size);
-        }
-        let mut show = |positions: &[usize]| {
-            drawn(positions);
-            self.table.gather(positions).try_for_each(|record| {
-                self.write(record, reply);
-                limit.check(reply)
-            })
+        let candidates = match (sorted, options.scores) {
+            (Some(set), Some(scores)) => Candidates::Ranks(set, scores.ranks(set)),
+            (Some(set), None) if options.weighted => Candidates::Ranks(set, 0..set.len()),
+            _ => Candidates::All(table.live(clock)),
         };
-
-        let places = skipped..skipped + size;
-        match (by_score, seed, ranked) {
-            (Some(by_score), ..) => by_weight(by_score, draw, sampler, show),
-            (_, Some(seed), Some(set)) => {
-                show(&seeded::page(seed, self.table, set.positions(ranks), places))
-            }
-            (_, Some(seed), None) => {
-                show(&seeded::page(seed, self.table, self.live.iter(), places))
-            }
-            (_, None, Some(set)) => by_rank(set, ranks, draw, sampler, show),
-            (_, None, None) => self.live.draw(sampler, draw, show),
-        }
+        Ok(Self { table, candidates, sorted, options })
     }
 
     #[inline(always)]
-    fn write(&self, record: Record, reply: &mut Reply) {
-        if !self.options.with_values {
-            record.key_element().write(reply);
-        } else if self.sorted.is_some() {
+    pub fn draw(
+        &self,
+        draw: Draw,
+        excluded: &Excluded,
+        sampler: &mut Sampler,
+        sink: &mut impl Sink,
+    ) -> Result<(), Error> {
+        let Self { table, candidates, options, .. } = self;
+        match (candidates, options.seed) {
+            (Candidates::Ranks(set, ranks), _) if options.weighted && excluded.is_empty() => {
+                by_weight(WeightedSampler::new(set, ranks.clone())?, draw, sampler, sink)
+            }
+            (Candidates::Ranks(set, ranks), _) if options.weighted => {
+                excluded.draw_by_weight((set, ranks.clone()), draw, sampler, sink)
+            }
+            (_, Some(seed)) => {
+                let skipped = options.offset.unwrap_or(0).min(candidates.len());
+                let places = skipped..skipped + draw.size(candidates.len() - skipped);
+                let left =
+                    candidates.positions().filter(|&at| !excluded.contains(table.get(at).key()));
+                sink.take_all(&seeded::page(seed, table, left, places))
+            }
+            _ if excluded.is_empty() => {
+                sink.begin(draw.size(candidates.len()))?;
+                candidates.draw(sampler, draw, |positions| sink.take(positions))
+            }
+            _ => excluded.draw((table, candidates), draw, sampler, sink),
+        }
+    }
+
+    /// The sink that writes a draw as the reply.
+    pub fn listing<'r>(&'r self, max_reply: usize, reply: &'r mut Reply) -> Listing<'r> {
+        Listing { pool: self, limit: ReplyLimit::new(max_reply, reply), reply }
+    }
+
+    #[inline(always)]
+    fn write_with_value(&self, record: Record, reply: &mut Reply) {
+        if self.sorted.is_some() {
             write_scored(record, reply);
         } else {
             reply.pair();
@@ -110,39 +91,40 @@ impl<'a> Pool<'a> {
     }
 }
 
-/// Draws uniformly from `ranks`. O(count · log n).
-fn by_rank(
-    set: &SortedSet,
-    ranks: Range<usize>,
-    draw: Draw,
-    sampler: &mut Sampler,
-    mut show: impl FnMut(&[usize]) -> Result<(), Error>,
-) -> Result<(), Error> {
-    sampler.draw(draw, ranks.len(), |offsets| {
-        offsets.chunks(BLOCK).try_for_each(|offsets| {
-            show(
-                &offsets.iter().map(|offset| set.position(ranks.start + offset)).collect::<Block>(),
-            )
-        })
-    })
+pub struct Listing<'r> {
+    pool: &'r Pool<'r>,
+    limit: ReplyLimit,
+    reply: &'r mut Reply,
 }
 
-/// O(count · log n).
-fn by_weight(
-    mut by_score: WeightedSampler,
-    draw: Draw,
-    sampler: &mut Sampler,
-    mut show: impl FnMut(&[usize]) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let mut block = Block::new();
-    for to_come in (0..draw.size(by_score.candidates())).rev() {
-        // Hiding a member costs more than drawing it, and only matters to later draws.
-        let hide = to_come > 0 && matches!(draw, Draw::Distinct(_));
-        block.push(if hide { by_score.take(sampler) } else { by_score.pick(sampler) });
-        if block.len() == BLOCK || to_come == 0 {
-            show(&block)?;
-            block.clear();
+impl Sink for Listing<'_> {
+    #[inline(always)]
+    fn begin(&mut self, size: usize) -> Result<(), Error> {
+        let Pool { table, candidates, options, .. } = self.pool;
+        // The mean length of all members says nothing about those that a filter favours.
+        let is_even = matches!(candidates, Candidates::All(live) if live.is_all())
+            && options.except.is_none();
+        self.limit.admit(size, || if is_even { table.lengths().0 / table.len() } else { 0 })?;
+        if options.with_values {
+            self.reply.pairs(size);
+        } else {
+            self.reply.array(size);
         }
+        Ok(())
     }
-    Ok(())
+
+    #[inline]
+    fn take(&mut self, positions: &[usize]) -> Result<(), Error> {
+        let Self { pool, limit, reply } = self;
+        for block in positions.chunks(BLOCK) {
+            if pool.options.with_values {
+                pool.table.gather(block).for_each(|record| pool.write_with_value(record, reply));
+            } else {
+                pool.table.write_keys(block, reply);
+            }
+            // Large elements are shared, so a block adds little memory beyond the limit.
+            limit.check(reply)?;
+        }
+        Ok(())
+    }
 }

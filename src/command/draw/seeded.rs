@@ -9,8 +9,8 @@ use sha2::Sha256;
 
 use crate::store::Table;
 
-/// The positions of the `candidates` that have the given `places` in the order. There must be that
-/// many candidates. O(candidates · log places.end), in O(places.end) memory.
+/// The positions of the `candidates` that have the given `places` in the order, as far as there are
+/// any. O(candidates · log places.end), in O(places.end) memory.
 pub fn page(
     seed: &[u8],
     table: &Table,
@@ -36,7 +36,7 @@ pub fn page(
     }
     let mut lowest = lowest.into_vec();
     lowest.sort_unstable();
-    lowest[places].iter().map(|&(_, position)| position).collect()
+    lowest.iter().skip(places.start).map(|&(_, position)| position).collect()
 }
 
 /// Two numbers that compare as the digest's bytes do, and faster.

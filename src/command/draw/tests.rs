@@ -53,6 +53,13 @@ fn a_move_is_recorded_as_one_transaction() {
 }
 
 #[test]
+fn a_lease_is_recorded_with_its_end() {
+    let lease = "DRAWPOP s 9 LEASE l 500 EXCEPT x";
+    assert_eq!(recorded(&["ZADD l 1000 a 1001 b", lease]), "ZADD l 1500 a");
+    assert_eq!(recorded(&["SADD s a b", "SADD x b", lease]), "MULTI SREM s a ZADD l 1500 a EXEC");
+}
+
+#[test]
 fn a_draw_that_removes_nothing_records_nothing() {
     for command in ["DRAW z 2 WEIGHTED", "DRAWPOP z 0 INTO t", "DRAWPOP z 1 BYSCORE 8 9 INTO t"] {
         assert_eq!(recorded(&["ZADD z 1 a 2 b", command]), "");

@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::instance::{Meter, Observers};
 use crate::resp::OwnedRequest;
 use crate::sample::Sampler;
-use crate::store::{Effects, Event, Keyspace, Kind, Millis};
+use crate::store::{Effects, Event, Keyspace, Kinds, Millis};
 
 pub struct Context<'a> {
     pub keys: Keyspace<'a>,
@@ -30,16 +30,19 @@ pub struct Context<'a> {
 
 /// What a blocking command waits for.
 pub struct Wait {
-    pub keys: Vec<Box<[u8]>>,
-    pub kind: Kind,
+    /// It runs again after a change that leaves one of these kinds at one of these keys.
+    pub keys: Vec<(Box<[u8]>, Kinds)>,
     /// `None` waits for ever.
     pub timeout: Option<Duration>,
     /// What is to run in place of the request, if that would mean something else by then.
     pub request: Option<OwnedRequest>,
-    /// It runs again also when one of its keys is gone, or holds another type.
+    /// It fails once one of its keys is gone.
     pub needs_key: bool,
-    /// When it may find something without any change to its keys.
+    /// When it may find something without any change. Its last key must take [`Kinds::ANY`].
     pub retry_at: Option<Millis>,
+    /// As in [`Waiter`](crate::store::Waiter).
+    pub filter: Option<u64>,
+    pub ends_empty: bool,
 }
 
 #[inline(always)]
@@ -130,24 +133,26 @@ impl<'a> Context<'a> {
         number.ok_or(Error::new("ERR DB index is out of range"))
     }
 
-    /// Asks to wait until one of `keys` holds a `kind`. The handler still writes the reply for
+    /// Asks to wait until one of `keys` holds one of the `kinds`. The handler still writes the reply for
     /// finding nothing, which stands where waiting is not possible, as in a transaction.
     ///
     /// It runs again after each change to those keys, and goes on waiting if it asks to.
     pub fn block<'k>(
         &mut self,
         keys: impl IntoIterator<Item = &'k [u8]>,
-        kind: Kind,
+        kinds: impl Into<Kinds>,
         timeout: Option<Duration>,
     ) -> &mut Wait {
-        let keys = keys.into_iter().map(Box::from).collect();
+        let kinds = kinds.into();
+        let keys = keys.into_iter().map(|key| (key.into(), kinds)).collect();
         self.wait.insert(Wait {
             keys,
-            kind,
             timeout,
             request: None,
             needs_key: false,
             retry_at: None,
+            filter: None,
+            ends_empty: false,
         })
     }
 }

@@ -117,9 +117,14 @@ impl Batch {
                 Some(command)
                     if is_plain
                         && command.takes(request.len())
-                        && !command.has(Flags::NO_MULTI.union(Flags::SCRIPT)) =>
+                        && !command.has(Flags::NO_MULTI | Flags::SCRIPT | Flags::NARROWS) =>
                 {
                     command
+                }
+                Some(command)
+                    if is_plain && command.has(Flags::NARROWS) && command.takes(request.len()) =>
+                {
+                    table.narrowed(command, request)
                 }
                 // The writes so far may make room for it.
                 Some(command)
@@ -191,6 +196,7 @@ impl Batch {
             if command.has(Flags::SCRIPT) {
                 command = script::variant(command, request, session);
             }
+            command = COMMANDS.narrowed(command, request);
             plan.add(command, request, queued.request, placement);
             // The user's rules may have changed since. Refusing it then takes the session.
             plan.needs_session |= !session.user.is_unrestricted()
@@ -215,7 +221,7 @@ fn admit_with_care(
     if session.modes.intersects(Modes::SKIPS_THIS | Modes::CACHING) && !plan.calls.is_empty() {
         return Err(Next::Batch);
     }
-    let mut command = session.admit(request).map_err(Next::Refused)?;
+    let mut command = COMMANDS.narrowed(session.admit(request).map_err(Next::Refused)?, request);
     if command.has(Flags::SCRIPT) && session.transaction.is_none() {
         command = script::variant(command, request, session);
     }

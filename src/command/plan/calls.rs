@@ -146,7 +146,7 @@ impl Plan {
             self.is_joint && *shards == *self.shards
         } else if self.is_joint {
             self.riders += 1;
-            is_within && !command.has(Flags::SLOW) && self.riders <= MAX_RIDERS
+            is_within && command.is_quick(request) && self.riders <= MAX_RIDERS
         } else {
             !(self.stays_together || commits_much) || is_within && self.shards.len() <= 1
         };

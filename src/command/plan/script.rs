@@ -134,7 +134,7 @@ fn footprint_of_site(Site { words, rest }: &Site) -> Option<Footprint> {
                     count.saturating_mul(step) < words.len().saturating_sub(count_at)
                 })
         }
-        Keys::FirstAnd(_) => {
+        Keys::FirstAnd(_) | Keys::FirstAndOptions(_) => {
             rest.is_none() && !words.iter().skip(3).any(|word| *word == Word::Unknown)
         }
         // A key's name could be taken for an option, and move the others.

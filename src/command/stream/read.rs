@@ -7,7 +7,7 @@ use super::replies::{close, close_array, naming, write_entry};
 use crate::command::prelude::*;
 use crate::resp::OwnedRequest;
 use crate::store::stream::{Entry, Group, Log, Pending, Stream, StreamId};
-use crate::store::{Kind, Millis};
+use crate::store::{Kind, Kinds, Millis};
 
 /// Writes the entries of one stream after another, and knows when there are enough.
 struct Output<'r> {
@@ -183,7 +183,7 @@ pub fn xreadgroup(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(),
     if !output.finish()
         && let Some(timeout) = options.block
     {
-        let wait = cx.block(options.keys.iter(), Kind::Stream, timeout);
+        let wait = cx.block(options.keys.iter(), Kinds::ANY, timeout);
         (wait.needs_key, wait.retry_at) = (true, retry_at);
     }
     Ok(())

@@ -50,13 +50,15 @@ bitflags::bitflags! {
         const KEEPS_CACHING = 1 << 33;
         /// It removes what turns an older replica away, so it needn't wait for that replica.
         const READMITS_REPLICAS = 1 << 35;
+        /// It has a form that is cheaper to plan.
+        const NARROWS = 1 << 36;
 
         /// The table derives this flag and those below. It may cost more than O(1) for each argument
         /// and each element that it returns.
         const SLOW = 1 << 26;
         /// Its reply may hold values that stay in the data.
         const SHOWS_VALUES = 1 << 27;
-        /// Outside a transaction it has a batch to itself, since it needs the session.
+        /// Outside a transaction it has a batch to itself, since it needs the session or may wait.
         const ALONE = 1 << 28;
         /// It only reads its one key, so any worker can run it if that key is shared.
         const READS_ONE_KEY = 1 << 29;

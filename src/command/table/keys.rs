@@ -32,6 +32,9 @@ impl Access {
     pub const OVERWRITE: Self = Self::BLIND.union(Self::UPDATE);
 }
 
+/// The positions of keys in ascending order, each with what is done to it.
+pub type OptionKeys = [Option<(usize, Access)>; 2];
+
 /// Positions count from the command's name, which is 0.
 #[derive(Clone, Copy)]
 pub enum Keys {
@@ -51,6 +54,8 @@ pub enum Keys {
     },
     /// Word 1, and another that only the options reveal.
     FirstAnd(fn(Request) -> Option<usize>),
+    /// Word 1, and up to two others that only the options reveal.
+    FirstAndOptions(fn(Request) -> OptionKeys),
     /// Some words in a row, whose place only the options reveal.
     Found {
         find: fn(Request) -> Range<usize>,
@@ -102,6 +107,11 @@ impl Keys {
                 (destination, first..first + count.unwrap_or(0) * step, step)
             }
             Self::FirstAnd(other) => (true, other(request).map_or(2..2, |at| at..at + 1), 1),
+            Self::FirstAndOptions(others) => match others(request) {
+                [Some((one, _)), Some((other, _))] => (true, one..other + 1, other - one),
+                [Some((at, _)), None] => (true, at..at + 1, 1),
+                [None, _] => (true, 2..2, 1),
+            },
             Self::Found { find, .. } => (false, find(request), 1),
         }
     }

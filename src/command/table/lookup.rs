@@ -32,7 +32,22 @@ impl CommandTable {
             ..*command
         };
         let commands: Vec<_> = declared().enumerate().map(complete).collect();
-        Self { names: Names::of(commands.iter().map(|command| command.name)), commands }
+        let narrow = declared().enumerate().filter_map(|(id, (family, command))| {
+            Some(complete((id, (family, &(command.narrowing?.form)(*command)))))
+        });
+        let names = Names::of(commands.iter().map(|command| command.name));
+        Self { commands, narrow: narrow.collect(), names }
+    }
+
+    /// The form of `command` that is cheapest to plan for this request.
+    #[inline]
+    pub fn narrowed<'t>(&'t self, command: &'t Command, request: Request) -> &'t Command {
+        match command.narrowing {
+            Some(narrowing) if (narrowing.suits)(request) => {
+                self.narrow.iter().find(|narrow| narrow.id == command.id).unwrap_or(command)
+            }
+            _ => command,
+        }
     }
 
     /// By command id.

@@ -7,7 +7,7 @@ mod names;
 mod spec;
 
 pub use self::flags::Flags;
-pub use self::keys::{Access, Keys};
+pub use self::keys::{Access, Keys, OptionKeys};
 pub use self::lookup::Finder;
 pub use self::spec::{
     Command, CommandTable, DataHandler, Family, Handler, Merge, Naming, Role, SessionHandler,

@@ -78,6 +78,13 @@ pub enum Touch {
     Draw,
 }
 
+/// A form of a command that is cheaper to plan, for requests that lack some of its options.
+#[derive(Clone, Copy)]
+pub struct Narrowing {
+    pub suits: fn(Request) -> bool,
+    pub form: fn(Command) -> Command,
+}
+
 #[derive(Clone, Copy)]
 pub struct Command {
     /// In lower case; a subcommand is written `config|get`.
@@ -109,6 +116,7 @@ pub struct Command {
     /// The option, if any, by which a request reads keys that it doesn't name. It then needs every
     /// shard, and the right to read every key.
     pub reads_any_key: Option<fn(Request) -> Option<&'static str>>,
+    pub narrowing: Option<Narrowing>,
     /// The arguments, as a manual writes them.
     pub syntax: &'static str,
     pub summary: &'static str,
@@ -150,6 +158,7 @@ impl Command {
             plain_if: None,
             secrets: None,
             reads_any_key: None,
+            narrowing: None,
         }
     }
 
@@ -255,6 +264,10 @@ impl Command {
         Self { reads_any_key: Some(option), ..self }
     }
 
+    pub const fn narrows(self, suits: fn(Request) -> bool, form: fn(Self) -> Self) -> Self {
+        Self { narrowing: Some(Narrowing { suits, form }), ..self.with(Flags::NARROWS) }
+    }
+
     pub const fn doc(self, syntax: &'static str, summary: &'static str) -> Self {
         Self { syntax, summary, ..self }
     }
@@ -306,7 +319,11 @@ impl Command {
     ) -> impl Iterator<Item = (&'a [u8], Access)> + Clone + use<'a> {
         let [first, others] = self.access;
         let first = self.access_of.map_or(first, |access_of| access_of(request));
-        self.keys.of(request).zip(std::iter::once(first).chain(std::iter::repeat(others)))
+        let [second, third] = match self.keys {
+            Keys::FirstAndOptions(find) => find(request).map(|key| key.map_or(others, |key| key.1)),
+            _ => [others; 2],
+        };
+        self.keys.of(request).zip([first, second].into_iter().chain(std::iter::repeat(third)))
     }
 
     #[inline]
@@ -327,5 +344,7 @@ pub struct Family {
 /// Every command and subcommand, at its id.
 pub struct CommandTable {
     pub(super) commands: Vec<Command>,
+    /// The narrow forms of those that have one.
+    pub(super) narrow: Vec<Command>,
     pub(super) names: Names,
 }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use super::conversation::{Connection, Pause};
 use crate::command::table::Flags;
 use crate::command::{Blocked, Followup, Modes, Session};
-use crate::instance::{self, Barriers, Meter, Signals};
+use crate::instance::{Barriers, Meter, Signals};
 use crate::net::wire::When;
 use crate::resp::Reply;
 use crate::store::Answer;
@@ -134,21 +134,15 @@ impl Connection {
     ) -> io::Result<Option<Pause>> {
         let timeout =
             until.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
-        let retry_in = waiter.retry_at.map_or(Duration::MAX, |at| {
-            Duration::from_millis(at.saturating_sub(instance::now()).max(1).unsigned_abs())
-        });
-        let served = tokio::time::timeout(timeout.min(retry_in), &mut answer);
+        let served = tokio::time::timeout(timeout, &mut answer);
         let outcome = self.attend(served, |connection| connection.wire.ended).await;
         // Whoever takes the sender decides. If a shard has, its reply is there by now, unless it
         // has found the client gone.
         let gave_up = waiter.answer.lock().take().is_some();
         let served = match outcome? {
             Some(Ok(served)) => served.ok(),
-            Some(Err(_)) if gave_up && retry_in < timeout => Some(Answer::Retry),
             Some(Err(_)) if gave_up => {
-                let mut reply = Reply::new(waiter.protocol);
-                reply.null_array();
-                self.answer(reply);
+                self.answer(waiter.timeout_reply());
                 return Ok(Some(Pause::Tired));
             }
             _ => answer.try_recv().ok(),

@@ -2,6 +2,7 @@
 //! again in the step that feeds it.
 
 mod crossings;
+mod timed;
 mod waiters;
 
 pub use self::crossings::Crossings;

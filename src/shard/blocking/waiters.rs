@@ -11,7 +11,7 @@ use crate::command::{Blocked, COMMANDS, Context, Session, Wait, check_permission
 use crate::instance::Unblock;
 use crate::instance::clients::Profile;
 use crate::resp::{Reply, Request};
-use crate::store::{Answer, Waiter};
+use crate::store::{Answer, Kinds, Round, Waiter};
 use crate::transport::hang_up::has_hung_up;
 
 impl Context<'_> {
@@ -23,21 +23,22 @@ impl Context<'_> {
         request: Request,
         session: &Session,
     ) -> Blocked {
+        self.set_wakeup(&wait);
         let (sender, answer) = oneshot::channel();
         let waiter = Arc::new(Waiter {
             client: session.client.id,
             command: command.id,
             request: wait.request.unwrap_or_else(|| request.iter().collect()),
             protocol: session.protocol,
-            kind: wait.kind,
-            needs_key: wait.needs_key,
-            retry_at: wait.retry_at,
+            filter: wait.filter,
+            ends_empty: wait.ends_empty,
             answer: Mutex::new(Some(sender)),
         });
-        wait.keys.iter().for_each(|key| self.keys.wait(key, &waiter));
+        wait.keys.iter().for_each(|(key, kinds)| self.keys.wait(key, &waiter, *kinds));
         let mut profile = session.client.profile.lock();
         profile.awaited.clear();
-        profile.awaited.extend(wait.keys.iter().map(|key| Profile::fingerprint(self.keys.db, key)));
+        let awaited = wait.keys.iter().filter(|(_, kinds)| *kinds != Kinds::NONE);
+        profile.awaited.extend(awaited.map(|(key, _)| Profile::fingerprint(self.keys.db, key)));
         (profile.needs_keys, profile.has_timeout) = (wait.needs_key, wait.timeout.is_some());
         let weak = Arc::downgrade(&waiter);
         session
@@ -50,8 +51,8 @@ impl Context<'_> {
     /// As in Redis, one with several keys then takes from the first that has any.
     pub(in crate::shard) fn serve_waiters(&mut self, db: usize, key: &[u8]) {
         let (selected, own_wait) = (std::mem::replace(&mut self.keys.db, db), self.wait.take());
-        let mut place = 0;
-        while let Some(waiter) = self.keys.next_waiter(key, &mut place) {
+        let mut round = Round::default();
+        while let Some(waiter) = self.keys.next_waiter(key, &mut round) {
             // The lock keeps the client from giving up, and so its socket open, until the delivery.
             let mut answer = waiter.answer.lock();
             let Some(sender) = answer.take() else { continue };
@@ -62,15 +63,22 @@ impl Context<'_> {
                 continue;
             }
             let Some(reply) = self.serve(&waiter) else { continue };
-            match self.wait.take().map(|wait| wait.retry_at) {
+            match self.wait.take() {
                 None => _ = sender.send(Answer::Reply(reply)),
-                Some(Some(at)) if waiter.retry_at.is_none_or(|planned| at < planned) => {
-                    sender.send(Answer::Retry).ok();
+                Some(wait) => {
+                    self.set_wakeup(&wait);
+                    *answer = Some(sender);
+                    round.pass_over(&waiter);
                 }
-                Some(_) => (*answer, place) = (Some(sender), place + 1),
             }
         }
         (self.keys.db, self.wait) = (selected, own_wait);
+    }
+
+    fn set_wakeup(&self, wait: &Wait) {
+        if let (Some(at), Some((key, _))) = (wait.retry_at, wait.keys.last()) {
+            self.meter.instance.wakeups.set(at, self.keys.db, key);
+        }
     }
 
     /// `None` if the client could no longer take the reply. Its own task may not know that yet.
@@ -105,7 +113,7 @@ impl Context<'_> {
 fn unblock(waiter: &Waiter, how: Unblock) -> bool {
     let mut reply = Reply::new(waiter.protocol);
     match how {
-        Unblock::Timeout => reply.null_array(),
+        Unblock::Timeout => reply = waiter.timeout_reply(),
         Unblock::Error => reply.error(Unblock::ERROR),
     }
     waiter.answer.lock().take().is_some_and(|answer| answer.send(Answer::Reply(reply)).is_ok())

@@ -7,13 +7,13 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
-use ahash::AHashMap;
+use ahash::{AHashMap, AHashSet};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use crate::resp::{OwnedRequest, Protocol, Reply};
-use crate::store::expiry::deadline::{Clock, Deadline, Millis};
-use crate::store::value::Kind;
+use crate::store::expiry::deadline::{Clock, Deadline};
+use crate::store::value::{Kind, Kinds};
 
 /// A client's `WATCH` on one key.
 #[derive(Clone)]
@@ -36,28 +36,78 @@ pub struct Waiter {
     pub command: usize,
     pub request: OwnedRequest,
     pub protocol: Protocol,
-    /// The type of value that it waits for.
-    pub kind: Kind,
-    /// It runs again, and fails, also when its key is gone or holds another type.
-    pub needs_key: bool,
-    /// When its client will try again unasked.
-    pub retry_at: Option<Millis>,
+    /// Commands with the same filter find something, or nothing, alike.
+    pub filter: Option<u64>,
+    /// Its reply at a timeout is an empty array, and not a null.
+    pub ends_empty: bool,
     /// Whoever takes this ends the wait: a shard that serves it, or the client that gives up.
     pub answer: Mutex<Option<oneshot::Sender<Answer>>>,
 }
 
+impl Waiter {
+    pub fn timeout_reply(&self) -> Reply {
+        let mut reply = Reply::new(self.protocol);
+        if self.ends_empty {
+            reply.array(0);
+        } else {
+            reply.null_array();
+        }
+        reply
+    }
+}
+
 pub enum Answer {
     Reply(Reply),
-    /// The client is to run its command again: it is due sooner, or needs other shards too.
+    /// The client is to run its command again, since that needs other shards too.
     Retry,
 }
 
-/// The commands that wait for one key, longest wait first.
+/// How far one round of serving has come in a key's queue.
+#[derive(Default)]
+pub struct Round {
+    place: usize,
+    /// The filters that have found nothing.
+    in_vain: AHashSet<u64>,
+}
+
+impl Round {
+    /// Moves on from a command that has found nothing, and keeps its place.
+    pub fn pass_over(&mut self, waiter: &Waiter) {
+        self.place += 1;
+        self.in_vain.extend(waiter.filter);
+    }
+
+    fn rules_out(&self, filter: Option<u64>) -> bool {
+        filter.is_some_and(|filter| self.in_vain.contains(&filter))
+    }
+}
+
+/// The commands that wait for one key, longest wait first. Each runs again after a change that
+/// leaves one of its kinds there.
 #[derive(Default)]
 struct Queue {
-    waiters: VecDeque<Weak<Waiter>>,
-    /// One of them may need the key.
-    has_dependants: bool,
+    waiters: VecDeque<(Weak<Waiter>, Kinds)>,
+    /// The kinds of all of them, and the filter if all have the same. These two let a change pass
+    /// any number of idle commands by at once.
+    kinds: Kinds,
+    filter: Option<u64>,
+}
+
+impl Queue {
+    fn push(&mut self, waiter: &Arc<Waiter>, kinds: Kinds) {
+        let is_alike = self.waiters.is_empty() || self.filter == waiter.filter;
+        (self.kinds, self.filter) = (self.kinds.or(kinds), waiter.filter.filter(|_| is_alike));
+        self.waiters.push_back((Arc::downgrade(waiter), kinds));
+    }
+
+    /// Forgets those that have left. O(waiters).
+    fn sweep(&mut self) {
+        for (waiter, kinds) in std::mem::take(self).waiters {
+            if let Some(waiter) = waiter.upgrade() {
+                self.push(&waiter, kinds);
+            }
+        }
+    }
 }
 
 #[derive(Default)]
@@ -85,6 +135,7 @@ impl Observers {
         self.is_awaited(key)
     }
 
+    /// Whether anyone may be.
     pub fn is_awaited(&self, key: &[u8]) -> bool {
         self.awaited.contains_key(key)
     }
@@ -97,32 +148,35 @@ impl Observers {
         Watch { is_changed: broken, until }
     }
 
-    pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>) {
-        self.sweep_if_due();
-        let queue = self.awaited.entry(key.into()).or_default();
-        queue.waiters.push_back(Arc::downgrade(waiter));
-        queue.has_dependants |= waiter.needs_key;
+    /// Whether anyone really is.
+    pub fn has_waiters(&self, key: &[u8]) -> bool {
+        let mut waiters = self.awaited.get(key).into_iter().flat_map(|queue| &queue.waiters);
+        waiters.any(|(waiter, _)| waiter.strong_count() > 0)
     }
 
-    /// The next command from `place` on that waits at `key` and is concerned by what that `holds`.
-    /// `place` becomes that command's.
+    pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>, kinds: Kinds) {
+        self.sweep_if_due();
+        self.awaited.entry(key.into()).or_default().push(waiter, kinds);
+    }
+
+    /// The next command of the `round` that waits at `key` and is concerned by what that `holds`.
     pub fn next_waiter(
         &mut self,
         key: &[u8],
         holds: Option<Kind>,
-        place: &mut usize,
+        round: &mut Round,
     ) -> Option<Arc<Waiter>> {
-        let Queue { waiters, has_dependants } = self.awaited.get_mut(key)?;
-        if holds.is_none() && !*has_dependants {
+        let Queue { waiters, kinds, filter } = self.awaited.get_mut(key)?;
+        if !kinds.has(holds) || round.rules_out(*filter) {
             return None;
         }
-        while let Some(weak) = waiters.get(*place) {
+        while let Some((weak, kinds)) = waiters.get(round.place) {
             match weak.upgrade().filter(|waiter| waiter.answer.lock().is_some()) {
-                Some(waiter) if holds == Some(waiter.kind) || waiter.needs_key => {
+                Some(waiter) if kinds.has(holds) && !round.rules_out(waiter.filter) => {
                     return Some(waiter);
                 }
-                Some(_) => *place += 1,
-                None => _ = waiters.remove(*place),
+                Some(_) => round.place += 1,
+                None => _ = waiters.remove(round.place),
             }
         }
         if waiters.is_empty() {
@@ -137,7 +191,7 @@ impl Observers {
             .awaited
             .drain()
             .flat_map(|(_, queue)| queue.waiters)
-            .filter_map(|weak| weak.upgrade())
+            .filter_map(|(weak, _)| weak.upgrade())
         {
             if let Some(answer) = waiter.answer.lock().take() {
                 let mut reply = Reply::new(waiter.protocol);
@@ -154,7 +208,7 @@ impl Observers {
         }
         self.watched.retain(|_, broken| broken.strong_count() > 0);
         self.awaited.retain(|_, queue| {
-            queue.waiters.retain(|waiter| waiter.strong_count() > 0);
+            queue.sweep();
             !queue.waiters.is_empty()
         });
         let waiting: usize = self.awaited.values().map(|queue| queue.waiters.len()).sum();

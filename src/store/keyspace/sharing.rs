@@ -39,11 +39,14 @@ impl Holders {
 impl Keyspace<'_> {
     /// Lets `readers` hold a key's value, until a change recalls them. O(1).
     ///
-    /// Lists and streams stay private, because serving a blocked client can change one that no request
-    /// names.
+    /// Serving a blocked client can change a key that no request names. So lists and streams stay
+    /// private, and any other key does while a blocked command names it.
     pub fn share(&mut self, key: &[u8], readers: Box<dyn Readers>) -> Option<SharedValue> {
         self.writing = false;
         let mut place = self.place_of(key);
+        if place.db.observers.has_waiters(key) {
+            return None;
+        }
         let (position, dictionary) = (place.locate(key)?, &mut place.db.dictionary);
         if matches!(dictionary.value(position).kind(), Kind::List | Kind::Stream) {
             return None;

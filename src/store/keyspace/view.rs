@@ -12,11 +12,11 @@ use super::dictionary::Dictionary;
 use super::edit::Edit;
 use super::effects::Effects;
 use super::heat::HotKey;
-use super::observers::{Waiter, Watch};
+use super::observers::{Round, Waiter, Watch};
 use crate::store::Store;
 use crate::store::expiry::deadline::{Clock, Deadline};
 use crate::store::placement::{Placement, ShardId};
-use crate::store::value::{Typed, Value};
+use crate::store::value::{Kinds, Typed, Value};
 
 pub struct Keyspace<'a> {
     /// In ascending order of their shards.
@@ -190,11 +190,14 @@ impl<'a> Keyspace<'a> {
         for key in keys.clone() {
             self.get(key);
         }
-        let find = |key| {
-            let dictionary = self.dictionary_on(self.placement.shard_of(key))?;
-            dictionary.find_live(key, self.clock).map(|position| dictionary.value(position))
-        };
-        keys.map(find).collect()
+        keys.map(|key| self.revisit(key)).collect()
+    }
+
+    /// The value of a key that the command has looked up already, beside those of others.
+    #[inline]
+    pub fn revisit(&self, key: &[u8]) -> Option<&Value> {
+        let dictionary = self.dictionary_on(self.placement.shard_of(key))?;
+        dictionary.find_live(key, self.clock).map(|position| dictionary.value(position))
     }
 
     /// Opens an existing value for change.
@@ -278,8 +281,8 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Queues a blocked command at one of its keys.
-    pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>) {
-        self.place_of(key).db.observers.wait(key, waiter);
+    pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>, kinds: Kinds) {
+        self.place_of(key).db.observers.wait(key, waiter, kinds);
     }
 
     /// Has the commands that wait for `key` run again as the unit ends, though it hasn't changed.
@@ -287,11 +290,11 @@ impl<'a> Keyspace<'a> {
         self.place_of(key).wake(key);
     }
 
-    /// The next command, from `place` in the queue of `key` on, that may have something to answer now.
-    pub fn next_waiter(&mut self, key: &[u8], place: &mut usize) -> Option<Arc<Waiter>> {
+    /// The next command of a `round` through the queue of `key` that may have something to answer now.
+    pub fn next_waiter(&mut self, key: &[u8], round: &mut Round) -> Option<Arc<Waiter>> {
         let Place { db, clock, .. } = self.place_of(key);
         let holds = db.dictionary.find_live(key, clock).map(|at| db.dictionary.value(at).kind());
-        db.observers.next_waiter(key, holds, place)
+        db.observers.next_waiter(key, holds, round)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Draws in proportion to score, without changing the set.
 //!
 //! A draw walks down the tree and chooses a child by its sum, with a fresh random number at each
-//! level. Members outside the range, and those drawn already, are hidden by an *overlay*: copies of
+//! level. Members outside the range, those left out, and those drawn already are hidden by an *overlay*: copies of
 //! the weights of the nodes above them. Its sums are added up afresh from what is left, never
 //! subtracted, so small weights are exactly as good once a giant beside them has gone. No draw is
 //! ever rejected and tried again.
@@ -38,6 +38,25 @@ struct Overlay {
 impl<'a> WeightedSampler<'a> {
     /// O(log n).
     pub fn new(set: &'a SortedSet, ranks: Range<usize>) -> Result<Self, InfiniteWeight> {
+        Self::unchecked(set, ranks).checked()
+    }
+
+    /// The same without the members at `hidden` positions, whose scores may be infinite. O(ranks).
+    pub fn without(
+        set: &'a SortedSet,
+        ranks: Range<usize>,
+        hidden: &impl Fn(usize) -> bool,
+    ) -> Result<Self, InfiniteWeight> {
+        let mut this = Self::unchecked(set, ranks);
+        this.hide_all(hidden);
+        this.checked()
+    }
+
+    fn checked(self) -> Result<Self, InfiniteWeight> {
+        if self.top.total.is_finite() { Ok(self) } else { Err(InfiniteWeight) }
+    }
+
+    fn unchecked(set: &'a SortedSet, ranks: Range<usize>) -> Self {
         let len = ranks.end.saturating_sub(set.count_scores(|score| score <= 0.0).max(ranks.start));
         let top = match set.tree() {
             Some(tree) => Overlay::within(tree.root(), ranks),
@@ -46,11 +65,7 @@ impl<'a> WeightedSampler<'a> {
                 Overlay::of(scores.collect()).hiding_all_but(ranks)
             }
         };
-        if top.total.is_finite() {
-            Ok(Self { tree: set.tree(), top, len })
-        } else {
-            Err(InfiniteWeight)
-        }
+        Self { tree: set.tree(), top, len }
     }
 
     /// How many members can be drawn.
@@ -83,6 +98,23 @@ impl<'a> WeightedSampler<'a> {
             None => self.top.take_item(sampler),
             Some(tree) => self.top.take(tree.root(), sampler),
         }
+    }
+
+    /// Keeps the candidate at `rank` from being drawn. O(log n) time and memory.
+    pub fn hide(&mut self, rank: usize) {
+        self.len -= 1;
+        match self.tree {
+            None => self.top.set(rank, 0.0),
+            Some(tree) => self.top.hide(tree.root(), rank),
+        }
+    }
+
+    /// The same for all candidates at `hidden` positions. O(candidates).
+    pub fn hide_all(&mut self, hidden: &impl Fn(usize) -> bool) {
+        self.len = match self.tree {
+            None => self.top.hide_items(hidden),
+            Some(tree) => self.top.hide_all(tree.root(), hidden),
+        };
     }
 }
 
@@ -147,14 +179,64 @@ impl Overlay {
         };
         let index = choose(&self.weights, self.total, sampler);
         let child = &branch.children[index];
+        self.change_child(index, child, |overlay| overlay.take(child, sampler))
+    }
+
+    /// Hides the entry at `rank` below `node`.
+    fn hide(&mut self, node: &Node, rank: usize) {
+        let Node::Branch(branch) = node else { return self.set(rank, 0.0) };
+        let (index, rank) = branch.child_at(rank);
+        let child = &branch.children[index];
+        self.change_child(index, child, |overlay| overlay.hide(child, rank));
+    }
+
+    /// Hides the items whose indexes are `hidden`, and returns how many are left.
+    fn hide_items(&mut self, hidden: impl Fn(usize) -> bool) -> usize {
+        let mut left = 0;
+        for (index, weight) in
+            self.weights.iter_mut().enumerate().filter(|(_, weight)| **weight > 0.0)
+        {
+            if hidden(index) { *weight = 0.0 } else { left += 1 }
+        }
+        self.total = total(&self.weights);
+        left
+    }
+
+    /// Hides the entries below `node` whose positions are `hidden`, and returns how many are left.
+    fn hide_all(&mut self, node: &Node, hidden: &impl Fn(usize) -> bool) -> usize {
+        let Node::Branch(branch) = node else {
+            return self.hide_items(|index| hidden(node.row().positions()[index] as usize));
+        };
+        let mut left = 0;
+        for (index, child) in branch.children.iter().enumerate() {
+            if self.weights[index] > 0.0 {
+                let below =
+                    self.change_child(index, child, |overlay| overlay.hide_all(child, hidden));
+                // A child that is all hidden is never entered, and one that is all there needs no copy.
+                if below == 0 || below == child.count() as usize {
+                    self.children.retain(|&(other, _)| other != index);
+                }
+                left += below;
+            }
+        }
+        left
+    }
+
+    /// Lets `change` work on the overlay of the `child` at `index`, and takes over its new total.
+    fn change_child<T>(
+        &mut self,
+        index: usize,
+        child: &Node,
+        change: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         let found = self.find(index).unwrap_or_else(|| {
             self.children.push((index, Box::new(Self::copy(child))));
             self.children.len() - 1
         });
         let overlay = &mut self.children[found].1;
-        let (position, left) = (overlay.take(child, sampler), overlay.total);
+        let (result, left) = (change(overlay), overlay.total);
         self.set(index, left);
-        position
+        result
     }
 }
 

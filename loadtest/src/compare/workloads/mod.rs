@@ -74,6 +74,8 @@ pub enum Method {
     Save(Option<u64>),
     ChangingWeights(Dataset),
     DrawCost,
+    Leases(Dataset),
+    BesideWaiters(Traffic),
     Seeded,
     Replicated(Traffic),
     /// Under this many writes a second.
@@ -242,6 +244,10 @@ impl Workload {
                 format!("`ZADD` and `DRAW k 1 WEIGHTED`, {data}; in the peers a scan in Lua")
             }
             Method::DrawCost => "`DRAW k 1` from a small and a large sorted set".into(),
+            Method::Leases(data) => {
+                format!("`DRAWPOP k 16 LEASE` and `ZREM`, P16, {data}; in the peers a Lua script")
+            }
+            Method::BesideWaiters(work) => format!("{}, beside 9,900 waiters", traffic(work)),
             Method::Seeded => "`DRAW k 1 SEED text` from a large set".into(),
             Method::Replicated(work) => format!("{}, with a replica", traffic(work)),
             Method::Lag(data, rate) => {

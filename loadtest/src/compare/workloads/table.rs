@@ -70,6 +70,28 @@ const VOLATILE_LRU: &str = "--maxmemory-policy volatile-lru";
 const WEIGHTED: Traffic = traffic(WEIGHTS, 16, &["DRAW {key} 1 WEIGHTED => *1$16"]);
 /// The filled scores count up, so they serve as running totals.
 const RUNNING_TOTALS: &[&str] = &["ZRANGEBYSCORE {key} {number} +inf LIMIT 0 1 => *1$16"];
+/// The sets that are left out lie all over the shards.
+const UNSEEN: Traffic = traffic(
+    HUGE_SET.with_subsets(),
+    16,
+    &[
+        "DRAW {key} 20 EXCEPT {key}:a => *20$16",
+        "DRAW {key} 20 EXCEPT {key}:b => *20$16",
+        "DRAW {key} 20 EXCEPT {key}:c => *20$16",
+        "DRAW {key} 20 EXCEPT {key}:d => *20$16",
+        "DRAW {key} 20 EXCEPT {key}:e => *20$16",
+        "DRAW {key} 20 EXCEPT {key}:f => *20$16",
+    ],
+);
+const UNSEEN_BY_SCRIPT: &[&str] = &["EVALSHA {sha} 2 {key} {key}:a => *20$16"];
+/// Nearly always it makes just two calls.
+const DRAW_AND_REJECT: &str = "local kept, n = {}, 0 \
+    while n < 20 do \
+    local drawn = redis.call('SRANDMEMBER', KEYS[1], 21) \
+    local seen = redis.call('SMISMEMBER', KEYS[2], unpack(drawn)) \
+    kept, n = {}, 0 \
+    for i = 1, #drawn do if seen[i] == 0 and n < 20 then n = n + 1 kept[n] = drawn[i] end end \
+    end return kept";
 
 #[rustfmt::skip]
 pub static WORKLOADS: &[Workload] = &[
@@ -183,6 +205,10 @@ pub static WORKLOADS: &[Workload] = &[
     row("weighted", "weights-fixed",    Method::Rivals(WEIGHTED, RUNNING_TOTALS)),
     row("weighted", "draw-cost",        Method::DrawCost),
     row("weighted", "seeded",           Method::Seeded),
+
+    row("options", "except",  Method::Rivals(UNSEEN, UNSEEN_BY_SCRIPT)).script(DRAW_AND_REJECT).goal(5.0, 5.0),
+    row("options", "lease",   Method::Leases(FRONTIER)).goal(3.0, 3.0),
+    row("options", "waiters", Method::BesideWaiters(traffic(STRINGS, 16, SET))).shards(2),
 
     row("replica", "replica-set", Method::Replicated(traffic(STRINGS, 16, SET))),
     row("replica", "replica-mix", Method::Replicated(traffic(SETS, 16, NINE_TO_ONE))),

@@ -19,7 +19,10 @@ pub fn info(table: &CommandTable, command: &Command, reply: &mut Reply) {
     reply.integer(command.arity.into());
     let shared = (command.flags & Flags::REDIS).iter_names();
     let mut flags: Vec<_> = shared.map(|(name, _)| name.to_lowercase()).collect();
-    if matches!(command.keys, Keys::Counted { .. } | Keys::FirstAnd(_) | Keys::Found { .. }) {
+    if matches!(
+        command.keys,
+        Keys::Counted { .. } | Keys::FirstAnd(_) | Keys::FirstAndOptions(_) | Keys::Found { .. }
+    ) {
         flags.push("movablekeys".into());
     }
     statuses(&flags, reply);

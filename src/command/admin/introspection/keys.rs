@@ -34,7 +34,7 @@ pub fn specifications(command: &Command) -> Vec<(Place, Access)> {
             let counted = (Place::Counted { count_at, step }, others);
             destination.then(|| single(1)).into_iter().chain([counted]).collect()
         }
-        Keys::FirstAnd(_) => vec![single(1), (Place::Unknown, others)],
+        Keys::FirstAnd(_) | Keys::FirstAndOptions(_) => vec![single(1), (Place::Unknown, others)],
         Keys::Found { usually, .. } => {
             usually.map(single).into_iter().chain([(Place::Unknown, others)]).collect()
         }
@@ -45,7 +45,9 @@ pub fn specifications(command: &Command) -> Vec<(Place, Access)> {
 pub fn fixed_range(keys: Keys) -> [isize; 3] {
     match keys {
         Keys::Range { first, last, step } => [first.cast_signed(), last, step.cast_signed()],
-        Keys::Counted { destination: true, .. } | Keys::FirstAnd(_) => [1, 1, 1],
+        Keys::Counted { destination: true, .. } | Keys::FirstAnd(_) | Keys::FirstAndOptions(_) => {
+            [1, 1, 1]
+        }
         Keys::Found { usually: Some(at), .. } => [at.cast_signed(), at.cast_signed(), 1],
         Keys::Counted { .. } | Keys::Found { .. } | Keys::None => [0, 0, 0],
     }
