@@ -164,6 +164,7 @@ pub static IGNORED: &[Setting] = &[
 #[rustfmt::skip]
 pub static REFUSED: &[Setting] = &[
     refused("bind-source-addr", Some(""), "The system chooses the source address."),
+    refused("gopher-enabled", Some("no"), "There is no Gopher."),
     refused("import-mode", Some("no"), "Expiry and eviction can't be suspended."),
     refused("loadmodule", None, "There are no modules."),
     refused("lua-enable-deprecated-api", Some("no"), "The sandbox has no getfenv or setfenv.")

@@ -268,8 +268,9 @@ settings! {
         /// The port that a replica reports, or 0 for the one that it listens on.
         "replica-announce-port" | "slave-announce-port" => replica_announce_port: u16 = 0,
             PORT, Live;
-        /// Redis 7 doesn't tell its primary its version. Such replicas are taken to be at least this
-        /// one: `7.0`, `7.2`, or `7.4`, which knows the deadlines of hash fields.
+        /// Before 8, Redis doesn't tell its primary its version. Such replicas are taken to be this one:
+        /// `6.2`, which is sent no streams or functions, `7.0`, `7.2`, or `7.4`, which knows the deadlines
+        /// of hash fields.
         "repl-oldest-redis" => repl_oldest_redis: RedisVersion = RedisVersion::V70, Choice, Live;
         /// The size of the recent changes kept for replicas that reconnect.
         "repl-backlog-size" => repl_backlog_size: usize = MB, Size(1, LONG), Live;

@@ -103,7 +103,7 @@ named! {
 
 named! {
     /// The releases of Redis that a primary can't tell apart.
-    RedisVersion { V70 = "7.0", V72 = "7.2", V74 = "7.4" }
+    RedisVersion { V62 = "6.2", V70 = "7.0", V72 = "7.2", V74 = "7.4" }
 }
 
 named! {

@@ -7,12 +7,14 @@ use std::path::Path;
 use super::files::in_file;
 use crate::rdb::{self, Item};
 
+/// A fact in all that tombola writes.
+pub const TOMBOLA_VERSION: &str = "tombola-ver";
 /// A fact in each base: a random name. Generations' numbers won't do, as every directory has a 1.
 pub const BASE_ID: &str = "tombola-base-id";
 /// A fact in a snapshot that was taken with the log off: the [`BASE_ID`] of the log's newest base
 /// then. The snapshot is newer than that base and its logs.
 pub const SUPERSEDES_BASE: &str = "tombola-supersedes-base";
-/// A fact in each snapshot and base that is written beside an append-only file of Redis's: that
+/// A fact in each snapshot and base whose data has come from an append-only file of Redis's: that
 /// file's fingerprint. While it is unchanged, it is the older.
 pub const SUPERSEDES_REDIS: &str = "tombola-supersedes-redis";
 

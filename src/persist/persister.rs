@@ -12,7 +12,6 @@ use tracing::{error, info, warn};
 use super::aof::{Directory, Generation, Writer};
 use super::facts::{BASE_ID, Fact, SUPERSEDES_BASE, SUPERSEDES_REDIS, fact};
 use super::files::{in_file, off_thread, publish};
-use super::import::RedisAof;
 use super::lock::Lock;
 use super::recover::{Recovered, recover};
 use super::snapshot::Snapshot;
@@ -34,7 +33,7 @@ pub struct Persister {
     writer: Option<Writer>,
     /// A file with skipped keys that has no second name yet. Nothing is replaced until it has.
     unkept_original: Option<PathBuf>,
-    /// For every snapshot and base, if Redis has left an append-only file here.
+    /// For every snapshot and base, if the data has come from Redis's append-only file.
     superseded_redis: Option<Fact>,
 }
 
@@ -54,8 +53,7 @@ impl Persister {
             log_lock: None,
             writer: None,
             unkept_original: None,
-            superseded_redis: (RedisAof::find(&config).ok().flatten())
-                .map(|theirs| (SUPERSEDES_REDIS, theirs.fingerprint)),
+            superseded_redis: None,
         };
         if !config.save.is_empty()
             && let Err(error) = lock(&mut persister.snapshot_lock, &persister.snapshot_path)
@@ -75,8 +73,10 @@ impl Persister {
         // Until the log is attached nothing may expire, just as on a replica: a later record may lift
         // a deadline, and a deletion that the log missed would leave it with other data.
         persister.set_following(true).await;
-        let Recovered { generation, position, skipped_in } = recover(&persister.worker).await?;
+        let Recovered { generation, position, skipped_in, imported } =
+            recover(&persister.worker).await?;
         persister.unkept_original = skipped_in;
+        persister.superseded_redis = imported.map(|fingerprint| (SUPERSEDES_REDIS, fingerprint));
         if let Err(error) = persister.keep_original().await {
             warn!("Snapshots will fail: {error}");
         }

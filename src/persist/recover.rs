@@ -27,6 +27,8 @@ pub struct Recovered {
     pub position: Option<Position>,
     /// The snapshot, if it has keys that were skipped.
     pub skipped_in: Option<PathBuf>,
+    /// The fingerprint of the append-only file of Redis's that the data has come from, now or earlier.
+    pub imported: Option<String>,
 }
 
 /// Loads the newest data.
@@ -34,7 +36,8 @@ pub async fn recover(worker: &Worker) -> Result<Recovered, String> {
     let config = worker.instance().config().clone();
     let (snapshot, directory) = (config.dir.join(&config.dbfilename), Directory::of(&config));
     let started = Instant::now();
-    let mut recovered = match choose(&directory, &snapshot, &config)? {
+    let (source, imported) = choose(&directory, &snapshot, &config)?;
+    let mut recovered = match source {
         Source::Nothing => return Ok(Recovered::default()),
         Source::Snapshot => load_snapshot(worker, &snapshot).await?,
         Source::Redis(theirs) => theirs.load(worker).await.map(|()| Recovered::default())?,
@@ -50,7 +53,7 @@ pub async fn recover(worker: &Worker) -> Result<Recovered, String> {
     };
     recovered.position.take_if(|_| recovered.skipped_in.is_some());
     info!("The data was loaded in {:.3} s", started.elapsed().as_secs_f64());
-    Ok(recovered)
+    Ok(Recovered { imported, ..recovered })
 }
 
 /// For a load of this one file.
@@ -63,9 +66,9 @@ pub(super) async fn load_snapshot(worker: &Worker, path: &Path) -> Result<Recove
 async fn load_base(worker: &Worker, path: &Path) -> Result<Recovered, String> {
     let loaded = install_snapshot(worker, path).await?;
     Ok(Recovered {
-        generation: None,
         position: position::from_facts(&loaded.facts, worker.instance().config().databases),
         skipped_in: loaded.skipped.then(|| path.into()),
+        ..Recovered::default()
     })
 }
 

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 
 use tokio::sync::{MutexGuard, mpsc};
 
-use super::facts::Fact;
+use super::facts::{Fact, TOMBOLA_VERSION};
 use crate::instance::persistence::Transfer;
 use crate::instance::{self, REDIS_VERSION};
 use crate::rdb::stream::{self, Piece};
@@ -242,7 +242,7 @@ fn header<'a>(
     write::header_for(&mut header, layouts, !libraries.is_empty());
     let usual = [
         ("redis-ver", REDIS_VERSION.into()),
-        ("tombola-ver", env!("CARGO_PKG_VERSION").into()),
+        (TOMBOLA_VERSION, env!("CARGO_PKG_VERSION").into()),
         ("ctime", (instance::now() / 1000).to_string()),
     ];
     for (name, value) in usual.iter().chain(facts) {

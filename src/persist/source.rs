@@ -1,12 +1,12 @@
 //! Decides which files hold the newest data, and refuses to pass over any that may.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tracing::{info, warn};
 
 use super::aof::format::Reader;
 use super::aof::{Directory, Generation};
-use super::facts::{BASE_ID, SUPERSEDES_BASE, SUPERSEDES_REDIS, fact};
+use super::facts::{BASE_ID, SUPERSEDES_BASE, SUPERSEDES_REDIS, TOMBOLA_VERSION, fact};
 use super::files::in_file;
 use super::import::RedisAof;
 use crate::config::Config;
@@ -18,12 +18,16 @@ pub enum Source {
     Redis(RedisAof),
 }
 
-pub fn choose(directory: &Directory, snapshot: &Path, config: &Config) -> Result<Source, String> {
+/// Also returns the fingerprint of Redis's append-only file, if the data has all that that has.
+pub fn choose(
+    directory: &Directory,
+    snapshot: &Path,
+    config: &Config,
+) -> Result<(Source, Option<String>), String> {
     let has_snapshot = snapshot.try_exists().map_err(|error| in_file(snapshot, error))?;
     let base = directory.newest_base().map_err(|error| in_file(&directory.path, error))?;
     if has_snapshot && !config.appendonly {
-        warn_of_newer_files(base, directory, snapshot, config)?;
-        return Ok(Source::Snapshot);
+        return Ok((Source::Snapshot, pass_over_logs(base, directory, snapshot, config)?));
     }
     let theirs = RedisAof::find(config)?;
     let (own, newest) = match base {
@@ -36,22 +40,27 @@ pub fn choose(directory: &Directory, snapshot: &Path, config: &Config) -> Result
     if base.is_none() {
         check_logs_without_base(directory, has_snapshot || theirs.is_some())?;
     }
-    let Some(theirs) = theirs else { return Ok(own) };
-    let Some(newest) = newest else { return Ok(Source::Redis(theirs)) };
-    match fact(&newest, SUPERSEDES_REDIS) {
-        Ok(Some(seen)) if seen == theirs.fingerprint => {
-            let path = theirs.path.display();
+    let Some(theirs) = theirs else { return Ok((own, None)) };
+    let (fingerprint, path) = (Some(theirs.fingerprint.clone()), theirs.path.display());
+    // Redis doesn't look at its snapshot beside its append-only file either.
+    let is_ours =
+        |file: &PathBuf| base.is_some() || matches!(fact(file, TOMBOLA_VERSION), Ok(Some(_)));
+    match newest.filter(is_ours) {
+        None => {
+            if !config.appendonly {
+                warn!("Loading {path} though appendonly is off, since there is no snapshot");
+            }
+            Ok((Source::Redis(theirs), fingerprint))
+        }
+        Some(newest) if fact(&newest, SUPERSEDES_REDIS)? == fingerprint => {
             info!(
                 "{path} is Redis's and out of date; it can be removed, with any files that it lists"
             );
-            Ok(own)
+            Ok((own, fingerprint))
         }
-        // Redis doesn't look at the snapshot beside its append-only file either.
-        Ok(None) | Err(_) if base.is_none() => Ok(Source::Redis(theirs)),
-        _ => Err(format!(
-            "{} is Redis's and {} is tombola's, and each may have changes that the other lacks. Move \
-             the first away to keep tombola's data. To load Redis's, move away {} and any {}",
-            theirs.path.display(),
+        Some(newest) => Err(format!(
+            "{path} is Redis's and {} is tombola's, and each may have changes that the other lacks. \
+             Move the first away to keep tombola's data. To load Redis's, move away {} and any {}",
             newest.display(),
             snapshot.display(),
             directory.pattern(),
@@ -65,12 +74,13 @@ fn supersedes(snapshot: &Path, base: &Path) -> Result<bool, String> {
     Ok(superseded.is_some() && superseded == fact(base, BASE_ID).unwrap_or(None))
 }
 
-fn warn_of_newer_files(
+/// Warns of those that may be newer than the snapshot. Returns the fingerprint of Redis's if that is older.
+fn pass_over_logs(
     base: Option<Generation>,
     directory: &Directory,
     snapshot: &Path,
     config: &Config,
-) -> Result<(), String> {
+) -> Result<Option<String>, String> {
     let warn = |path: &Path| {
         warn!(
             "Loading the snapshot since appendonly is off, though {} may be newer",
@@ -82,12 +92,12 @@ fn warn_of_newer_files(
     {
         warn(&directory.path);
     }
-    if let Ok(Some(theirs)) = RedisAof::find(config)
-        && fact(snapshot, SUPERSEDES_REDIS)? != Some(theirs.fingerprint)
-    {
+    let Ok(Some(theirs)) = RedisAof::find(config) else { return Ok(None) };
+    let superseded = fact(snapshot, SUPERSEDES_REDIS)?.filter(|seen| *seen == theirs.fingerprint);
+    if superseded.is_none() {
         warn(&theirs.path);
     }
-    Ok(())
+    Ok(superseded)
 }
 
 /// A crash while the log is first turned on leaves a log with no base, and then the other data is

@@ -47,20 +47,20 @@ pub fn launch(config: &Config, arguments: &[OsString], input: &[u8]) -> io::Resu
     Ok(ExitCode::FAILURE)
 }
 
-/// Leaves the terminal's session, if this is the process that [`launch`] started.
+/// Keeps the way to the first process, if this is the one that [`launch`] started.
 pub fn detach() -> io::Result<Option<Parent>> {
     if env::var_os(MARK).is_none() {
         return Ok(None);
     }
-    rustix::process::setsid()?;
     let pipe = io::stdout().as_fd().try_clone_to_owned()?;
     dup2_stdout(nowhere()?)?;
     Ok(Some(Parent(pipe.into())))
 }
 
 impl Parent {
-    /// Lets the first process exit.
+    /// Lets the first process exit, and leaves the terminal. Until now, Ctrl-C has stopped both.
     pub fn release(mut self) -> io::Result<()> {
+        rustix::process::setsid()?;
         dup2_stderr(nowhere()?)?;
         self.0.write_all(b"\n")
     }

@@ -54,6 +54,7 @@ fn check(Setup { config, errors, .. }: &Setup) -> Result<ExitCode, Box<dyn Error
     Log::start_for_check()?;
     errors.extend(server::prepare(config).err().into_iter().flatten());
     errors.extend(Log::check(config).err());
+    errors.extend(server::foresee(config));
     if errors.len() > MOST_ERRORS {
         errors.splice(MOST_ERRORS.., ["there are more errors".into()]);
     }

@@ -13,6 +13,7 @@ use crate::store::stream::Revision;
 /// What tombola records, and what it may pass on from a primary of its own.
 const DEADLINE_COMMANDS: [&str; 5] = ["HEXPIRE", "HEXPIREAT", "HPERSIST", "HPEXPIRE", "HPEXPIREAT"];
 const FIELD_COMMANDS: [&str; 3] = ["HGETDEL", "HGETEX", "HSETEX"];
+const UNFIT_FOR_REDIS_6: [&str; 5] = ["FUNCTION", "XADD", "XCLAIM", "XGROUP", "XSETID"];
 const STREAM_COMMANDS: [&str; 5] = ["XACKDEL", "XCFGSET", "XDELEX", "XIDMPRECORD", "XNACK"];
 
 pub(super) struct CompatFilter {
@@ -53,12 +54,19 @@ fn lacks(make: Make, request: Request) -> Option<&'static str> {
     if is(&"RESTORE") {
         return (!make.reads(dump::version(request.get(3)?)?)).then_some("RESTORE");
     }
+    if make == Make::Redis62
+        && let Some(name) = among(&UNFIT_FOR_REDIS_6)
+    {
+        return Some(name);
+    }
     let of_streams = || {
         let trimming = among(&["XADD", "XTRIM"]).filter(|_| has_late_option(request));
         trimming.or_else(|| among(&STREAM_COMMANDS))
     };
     let of_fields = match make {
-        Make::Redis70 | Make::Redis72 => among(&DEADLINE_COMMANDS).or(among(&FIELD_COMMANDS)),
+        Make::Redis62 | Make::Redis70 | Make::Redis72 => {
+            among(&DEADLINE_COMMANDS).or(among(&FIELD_COMMANDS))
+        }
         Make::Redis74 => among(&FIELD_COMMANDS),
         _ => None,
     };

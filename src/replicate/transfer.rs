@@ -111,7 +111,7 @@ async fn take_snapshot(
 
     let mut loan = worker.borrow_at_end_of_journal().await;
     // Redis would drop the data that it has before it found that it can't load ours.
-    if let Some(reason) = misfit(&loan, make).filter(|_| !attachment.snapshot_only) {
+    if let Some(reason) = misfit(&loan, instance, make).filter(|_| !attachment.snapshot_only) {
         instance.replication.turn_replica_away();
         return Err(io::Error::other(reason));
     }
@@ -149,8 +149,13 @@ async fn take_snapshot(
 
 /// Why a replica can't be sent the data, if it can't. It may go without the times at which
 /// consumers were active, since no command depends on those.
-fn misfit(loan: &Loan, make: Make) -> Option<&'static str> {
+fn misfit(loan: &Loan, instance: &Instance, make: Make) -> Option<&'static str> {
     let dictionaries = || loan.stores.iter().flat_map(|store| store.dictionaries());
+    if make == Make::Redis62
+        && (stream_revision(dictionaries()).is_some() || !instance.scripts.libraries().is_empty())
+    {
+        return Some("there are streams or functions, which Redis 6 can't be sent");
+    }
     if make.field_deadlines().is_none()
         && dictionaries().any(|dictionary| dictionary.deadlines().hashes() > 0)
     {

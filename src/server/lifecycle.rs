@@ -80,7 +80,7 @@ impl Lifecycle {
         if !persistence.loading.is_abandoned() {
             return opened.map(Some);
         }
-        info!("Stopping before the data is loaded");
+        info!("Stopping before the start is complete, so no snapshot is saved");
         if let Ok(mut persister) = opened {
             persister.close_log().await?;
         }

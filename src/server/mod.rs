@@ -15,7 +15,7 @@ use tokio::sync::watch;
 
 use self::lifecycle::{Ending, Lifecycle};
 use self::prepare::Prepared;
-pub(crate) use self::prepare::prepare;
+pub(crate) use self::prepare::{foresee, prepare};
 use crate::command::COMMANDS;
 use crate::config::Config;
 use crate::instance::persistence::Stop;

@@ -1,5 +1,7 @@
 //! What a server needs of its settings before it opens a socket or a file of data.
 
+use std::path::Path;
+
 use tokio_rustls::TlsAcceptor;
 
 use crate::acl::{CommandInfo, Users};
@@ -30,4 +32,23 @@ pub fn prepare(config: &Config) -> Result<Prepared, Vec<String>> {
         (Ok(users), Ok(tls)) if errors.is_empty() => Ok(Prepared { users, tls }),
         _ => Err(errors),
     }
+}
+
+/// What would fail later, when the sockets are bound or the primary is called.
+pub fn foresee(config: &Config) -> Vec<String> {
+    let mut errors = Vec::new();
+    let ports = [config.port, config.tls_port, config.metrics_port];
+    if ports
+        .iter()
+        .any(|&port| port != 0 && ports.iter().filter(|&&other| other == port).count() > 1)
+    {
+        errors.push("port, tls-port and metrics-port must differ".into());
+    }
+    if let Some(path) = config.unixsocket.as_ref().map(|path| config.dir.join(path))
+        && !path.parent().is_some_and(Path::is_dir)
+    {
+        errors.push(format!("can't listen on {}: it is in no directory", path.display()));
+    }
+    errors.extend(config.tls_replication.then(|| tls::connector(config).err()).flatten());
+    errors
 }

@@ -144,13 +144,22 @@ fn every_setting_and_every_name_in_a_rule_of_the_peers_is_known() {
 fn a_check_reports_every_error_and_touches_nothing() {
     let running = Server::start(&[]);
     let good = format!("port {}\nappendonly yes\nlogfile log\npidfile pid\n", running.port);
-    let bad = "hz x\nuser a +nope\nrename-command nope x\ntls-port 1\nlogfile none/log\nuser b x";
+    let bad = "hz x\nuser a +nope\nrename-command nope x\ntls-port 1\nlogfile none/log\nuser b x\nunixsocket none/s\nport 1";
     let dir = directory(&[("good", good.as_bytes()), ("bad", bad.as_bytes())]);
     assert!(tombola(&dir).args(["good", "--check-config"]).output().unwrap().status.success());
     for arguments in [&["--check-config", "bad"][..], &["bad"]] {
         let output = tombola(&dir).args(arguments).output().unwrap();
         assert_eq!(output.status.code(), Some(1));
-        for part in ["bad:1: ", "bad:2: ", "bad:3: ", "tls-port needs", "logfile", "bad:6: "] {
+        for part in [
+            "bad:1: ",
+            "bad:2: ",
+            "bad:3: ",
+            "tls-port needs",
+            "logfile",
+            "bad:6: ",
+            "none/s",
+            "must differ",
+        ] {
             assert_has(&String::from_utf8_lossy(&output.stderr), part);
         }
     }

@@ -189,3 +189,29 @@ fn as_in_redis_the_setting_decides_between_the_snapshot_and_the_file() {
     assert!(server.log().contains("appendonly.aof.manifest may be newer"));
     server.restart(LOGGING).client().check("GET n", r#""2""#);
 }
+
+#[test]
+fn a_file_that_was_passed_over_once_is_not_taken_for_out_of_date() {
+    for keeping in ["SAVE", "CONFIG SET appendonly yes"] {
+        let dir = folder(&[]);
+        run(&mut start_redis(&dir).client(), ["SET n 1", "SAVE", "SET n 2"]);
+        let forgetful = start_in(&dir, &[]);
+        run(&mut forgetful.client(), [keeping]);
+        await_rewrite(&mut forgetful.client());
+        assert_refused(&crash(forgetful), LOGGING, &["each may have changes"]);
+    }
+}
+
+#[test]
+fn our_snapshot_does_not_give_way_to_a_file_that_redis_has_made_since() {
+    let dir = folder(&[]);
+    run(&mut start_in(&dir, &[]).client(), ["SET mine 1", "SAVE"]);
+    drop(start_redis(&dir));
+    assert_refused(&dir, LOGGING, &["dump.rdb is tombola's"]);
+}
+
+#[test]
+fn a_transaction_ends_with_exec_under_its_new_name() {
+    let dir = folder(&[("appendonly.aof", &resp("MULTI;INCR n;go;INCR n"))]);
+    start_in(&dir, &["--rename-command exec go"]).client().check("GET n", r#""2""#);
+}

@@ -126,3 +126,24 @@ fn migrate_and_return(program: Program) {
     }
     assert_eq!([syncs(&redis), syncs(&tombola)], [(1, 1), (0, 1)]);
 }
+
+#[test]
+fn a_replica_that_is_taken_for_redis_6_is_sent_no_streams_and_no_functions() {
+    let (primary, redis) = (tombola("--repl-oldest-redis 6.2"), start(Program::Redis, ""));
+    let mut client = primary.client();
+    follow(&redis, primary.port);
+    let library = "#!lua name=l\nredis.register_function('f', function() end)";
+    for (add, remove) in [
+        (&["XADD", "x", "*", "a", "1"][..], "DEL x"),
+        (&["FUNCTION", "LOAD", library], "FUNCTION FLUSH"),
+    ] {
+        assert_equal(&primary, &redis);
+        let refusals = number(&primary, "sync_refused_field_deadlines");
+        client.call_with(add);
+        eventually("it is cut off, and then refused", || {
+            number(&primary, "sync_refused_field_deadlines") >= refusals + 2
+        });
+        client.call(remove);
+    }
+    assert!(redis.log().contains("which Redis 6 can't be sent"));
+}

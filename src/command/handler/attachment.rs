@@ -16,7 +16,7 @@ pub struct Attachment {
     pub snapshot_only: bool,
     /// It has handed its role over, and is served once the settings of this generation have taken effect.
     pub promoted_at: u64,
-    /// What its handshake has shown it to be. Redis 7 shows nothing.
+    /// What its handshake has shown it to be. Before 8, Redis shows nothing.
     pub shown: Option<Make>,
     /// What it is taken for then.
     pub assumed: Make,
@@ -36,6 +36,8 @@ impl Attachment {
 /// The kinds of replica that differ in what they can be sent.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Make {
+    /// Also Redis 5. It knows no functions, and too little of what keeps streams in step.
+    Redis62,
     #[default]
     Redis70,
     /// Also Valkey 7 and 8.
@@ -50,7 +52,7 @@ impl Make {
     /// The form in which it knows the deadlines of hash fields, if it does.
     pub fn field_deadlines(self) -> Option<Dialect> {
         match self {
-            Self::Redis70 | Self::Redis72 => None,
+            Self::Redis62 | Self::Redis70 | Self::Redis72 => None,
             Self::Redis74 | Self::Redis8 => Some(Dialect::Redis),
             Self::Valkey9 | Self::Tombola => Some(Dialect::Valkey),
         }
@@ -59,6 +61,7 @@ impl Make {
     /// The latest revision of streams that it knows.
     pub fn streams(self) -> Revision {
         match self {
+            Self::Redis62 => Revision::Original,
             Self::Redis70 => Revision::Counts,
             Self::Redis72 | Self::Redis74 | Self::Valkey9 => Revision::Activity,
             Self::Redis8 | Self::Tombola => Revision::LATEST,
@@ -68,6 +71,7 @@ impl Make {
     /// Whether its `RESTORE` takes a payload of this version of the format.
     pub fn reads(self, version: u16) -> bool {
         match self {
+            Self::Redis62 => version <= 9,
             Self::Redis70 => version <= 10,
             Self::Redis72 => version <= 11,
             Self::Redis74 => version <= 12,
@@ -81,6 +85,7 @@ impl Make {
 impl From<RedisVersion> for Make {
     fn from(version: RedisVersion) -> Self {
         match version {
+            RedisVersion::V62 => Self::Redis62,
             RedisVersion::V70 => Self::Redis70,
             RedisVersion::V72 => Self::Redis72,
             RedisVersion::V74 => Self::Redis74,

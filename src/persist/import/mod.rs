@@ -123,7 +123,7 @@ async fn replay(
     mut commands: Commands<BufReader<File>>,
     skipped: &mut BTreeSet<String>,
 ) -> Result<u64, String> {
-    let instance = worker.instance();
+    let (instance, config) = (worker.instance(), worker.instance().config().clone());
     let (mut playback, mut run, mut in_transaction) = (Playback::new(), Vec::new(), false);
     // Where the run begins in the file; and where its whole units end, there and in the run.
     let (mut begin, mut end, mut whole) = (commands.offset, commands.offset, 0);
@@ -135,11 +135,12 @@ async fn replay(
         };
         let is_last = name.is_none();
         let name = name.map_or(&[][..], |name| &run[name]);
+        let name = config.renames.original_of(name).unwrap_or(name);
         in_transaction |= name.eq_ignore_ascii_case(b"MULTI");
         in_transaction &= !name.eq_ignore_ascii_case(b"EXEC");
         if let Some(note) = absent::note(name) {
             let name = name[..name.len().min(64)].to_ascii_uppercase().escape_ascii().to_string();
-            if !instance.config().skip_unsupported_keys {
+            if !config.skip_unsupported_keys {
                 return Err(format!(
                     "can't apply {name} at offset {offset} {note}; `--skip-unsupported-keys yes` \
                      loads the rest"

@@ -98,6 +98,7 @@ impl Context<'_> {
     pub fn begin_replay(&mut self, origin: Origin) {
         if origin == Origin::Log {
             self.keys.effects.notified = KeyspaceEvents::empty();
+            self.keys.effects.invalidates = false;
         }
     }
 
