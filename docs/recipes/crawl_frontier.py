@@ -8,13 +8,13 @@ import redis
 client = redis.Redis(host="127.0.0.1", port=int(sys.argv[1]))
 call: Callable[..., list[bytes]] = client.execute_command
 
-# In milliseconds. A real crawler would take a minute, and wait for ever with 0.
-LEASE, PATIENCE = 300, 1000
+# A real crawler would take a minute, and wait for ever with 0.
+LEASE_MS, WAIT_MS = 300, 1000
 
 
 def take() -> list[bytes]:
     """Leases pages in random order, which spreads the load over their hosts."""
-    return call("DRAWPOP", "frontier", 16, "LEASE", "taken", LEASE, "BLOCK", PATIENCE)
+    return call("DRAWPOP", "frontier", 16, "LEASE", "taken", LEASE_MS, "BLOCK", WAIT_MS)
 
 
 def crawl() -> None:

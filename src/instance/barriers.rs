@@ -1,5 +1,7 @@
 //! States of the server that every batch looks at, all with one load.
 
+use crate::config::Config;
+
 bitflags::bitflags! {
     /// States of the server in which some commands are refused, held back or planned with care.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,5 +25,14 @@ bitflags::bitflags! {
         const LOADING = 2048;
         const OBSERVED =
             Self::MONITORED.bits() | Self::WRITES_NOTIFIED.bits() | Self::MISSES_NOTIFIED.bits();
+    }
+}
+
+impl Barriers {
+    /// Whether a snapshot has failed, and writes must wait for one that works.
+    pub fn is_stopped_by_save(self, config: &Config) -> bool {
+        self.contains(Self::SAVE_FAILED)
+            && config.stop_writes_on_bgsave_error
+            && !config.save.is_empty()
     }
 }

@@ -163,6 +163,19 @@ impl Instance {
         }
     }
 
+    pub fn has_enough_replicas(&self, config: &Config) -> bool {
+        self.replication.good_replicas.load(Ordering::Relaxed) >= config.min_replicas_to_write
+            || config.min_replicas_max_lag == 0
+    }
+
+    /// Whether a write could be made as safe as the settings ask.
+    pub fn can_keep_writes(&self) -> bool {
+        let (config, barriers) = (self.config(), self.barriers());
+        !barriers.contains(Barriers::LOG_FAILING)
+            && !barriers.is_stopped_by_save(&config)
+            && self.has_enough_replicas(&config)
+    }
+
     /// Notes an event for `LATENCY`, if it has taken long enough.
     pub fn note_latency(&self, event: &'static str, took: Duration) {
         let millis = took.as_millis() as u64;

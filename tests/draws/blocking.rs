@@ -165,3 +165,54 @@ fn ten_thousand_idle_waiters_let_the_server_sleep() {
     client.call("SADD frontier9999 a");
     expect(&mut waiters[9999], &["a"]);
 }
+
+#[test]
+fn a_change_to_a_filter_lets_nobody_jump_the_queue() {
+    with_any_shards(|server| {
+        let mut client = server.client();
+        for (filter, change) in [("EXCEPT x", "SREM x a"), ("LEASE l 600000", "ZREM l a")] {
+            client.pipeline(["SADD x a", "ZADD l 9e15 a"]);
+            let mut first = waiting(server, "DRAWPOP k 1 BLOCK 0");
+            let mut second = waiting(server, &format!("DRAWPOP k 1 {filter} BLOCK 0"));
+            client.pipeline(["MULTI", change, "SADD k a", "EXEC", "SADD k b"]);
+            expect(&mut first, &["a"]);
+            expect(&mut second, &["b"]);
+        }
+    });
+}
+
+#[test]
+fn waiters_keep_their_order_through_an_expiry_or_a_flush_on_another_shard() {
+    let server = Server::start(&["--shards", "4"]);
+    let mut client = server.client();
+    for (number, change) in
+        (0..4).flat_map(|number| [(number, "PEXPIRE # 1"), (number, "FLUSHALL")])
+    {
+        let seen = format!("seen{number}");
+        client.pipeline(["SADD k 0", &format!("SADD {seen} 0")]);
+        let mut waiters =
+            [(); 4].map(|()| waiting(&server, &format!("DRAWPOP k 1 EXCEPT {seen} BLOCK 0")));
+        client.call(&change.replace('#', &seen));
+        for (turn, waiter) in waiters.iter_mut().enumerate() {
+            if turn > 0 || change == "FLUSHALL" {
+                client.call(&format!("SADD k {turn}"));
+            }
+            expect(waiter, &[&turn.to_string()]);
+        }
+    }
+}
+
+#[test]
+fn what_a_filter_hides_reaches_the_next_waiter_if_the_first_has_left() {
+    with_any_shards(|server| {
+        let mut client = server.client();
+        client.call("ZADD l 9e15 a");
+        let [_other, first, mut second] = ["other", "k", "k"]
+            .map(|key| waiting(server, &format!("DRAWPOP {key} 1 LEASE l 600000 BLOCK 0")));
+        client.call("SADD k a");
+        drop(first);
+        eventually("it has left", || client.info("blocked_clients") == "2");
+        client.pipeline(["ZADD l 9e15 b", "ZREM l a"]);
+        expect(&mut second, &["a"]);
+    });
+}

@@ -84,25 +84,6 @@ fn the_end_of_a_lease_wakes_the_waiters_one_by_one_in_their_order() {
 }
 
 #[test]
-fn a_lease_that_ends_during_a_pause_is_handed_out_after_it() {
-    let server = Server::start(&["--shards", "4"]);
-    let mut client = server.client();
-    client.call("ZADD taken 9e15 url");
-    let mut waiter = waiting(&server, "DRAWPOP new 1 LEASE taken 600000 BLOCK 0");
-    let end = now() + 50;
-    client.pipeline([
-        "MULTI",
-        &format!("ZADD taken {end} url"),
-        "CLIENT PAUSE 600000 WRITE",
-        "EXEC",
-    ]);
-    eventually("it has ended", || now() > end + 100);
-    client.check("ZSCORE taken url", &format!("\"{end}\""));
-    client.call("CLIENT UNPAUSE");
-    assert_eq!(waiter.read().texts(), ["url"]);
-}
-
-#[test]
 fn an_option_that_does_not_fit_is_named_and_changes_nothing() {
     let server = Server::start(&["--shards", "4"]);
     let mut client = server.client();
@@ -165,4 +146,23 @@ fn a_redis_replica_and_a_restart_get_the_same_leases() {
     assert_eq!(Vec::from_iter(expected.iter().map(|reply| reply.items().len())), [8, 3, 1]);
     assert_eq!(state(&replica), expected);
     assert_eq!(state(&primary.restart(&arguments)), expected);
+}
+
+#[test]
+fn no_lease_is_handed_out_while_writes_are_paused_or_refused() {
+    let server = Server::start(&["--shards", "4"]);
+    let mut client = server.client();
+    for (stop, resume) in [
+        ("CLIENT PAUSE 600000 WRITE", "CLIENT UNPAUSE"),
+        ("CONFIG SET min-replicas-to-write 1", "CONFIG SET min-replicas-to-write 0"),
+    ] {
+        client.call("ZADD taken 9e15 url");
+        let mut waiter = waiting(&server, "DRAWPOP new 1 LEASE taken 600000 BLOCK 0");
+        let end = now() + 300;
+        client.pipeline(["MULTI", &format!("ZADD taken {end} url"), stop, "EXEC"]);
+        eventually("it has ended", || now() > end + 100);
+        client.check("ZSCORE taken url", &format!("\"{end}\""));
+        client.call(resume);
+        assert_eq!(waiter.read().texts(), ["url"]);
+    }
 }

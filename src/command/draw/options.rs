@@ -196,15 +196,11 @@ impl<'a> Options<'a> {
         operands.into_iter().flatten().map(|operand| operand.key)
     }
 
-    /// A hash of all that decides whether there is a candidate.
-    pub fn filter(&self) -> u64 {
+    /// Hashes of all that decides whether there is a candidate, and whether a lease has ended.
+    pub fn filters(&self) -> [u64; 2] {
         static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
-        let keys = (
-            self.key,
-            self.except.map(|other| other.key),
-            self.lease.map(|lease| lease.leases.key),
-        );
-        HASHER.hash_one((keys, self.weighted, self.range))
+        let keys = (self.except.map(|other| other.key), self.lease.map(|lease| lease.leases.key));
+        [HASHER.hash_one((keys, self.key, self.weighted, self.range)), HASHER.hash_one(keys)]
     }
 }
 

@@ -9,7 +9,7 @@ use super::pool::Pool;
 use crate::command::prelude::*;
 use crate::sample::Draw;
 use crate::store::table::Records;
-use crate::store::{Kind, Kinds, Millis};
+use crate::store::{Concern, Kind, Kinds, Millis};
 
 /// `DRAWPOP key count [option ...]`. As `DRAW`, and then the cost of removing and adding.
 pub fn drawpop(cx: &mut Context, args: Args, reply: &mut Reply) -> Result<(), Error> {
@@ -102,11 +102,19 @@ fn find_nothing(
     };
     let fitting = [Kind::Set, Kind::Hash, Kind::SortedSet].into_iter();
     let fitting = fitting.filter(|&kind| options.check_kind(kind).is_ok());
-    let wait = cx.block([options.key], fitting.fold(Kinds::NONE, Kinds::or), timeout);
+    let [of_candidates, of_leases] = options.filters().map(Some);
+    let source = Concern { kinds: fitting.fold(Kinds::NONE, Kinds::or), filter: of_candidates };
+    let is_hidden = cx.keys.revisit(options.key).is_some();
+    let wait = cx.block([], Kinds::NONE, timeout);
+    wait.keys.push((options.key.into(), source));
     // Nothing at the destination is awaited, but it must be known to have a writer to come.
-    wait.keys.extend(options.into.map(|into| (into.key.into(), Kinds::NONE)));
-    let filters = [options.except, options.lease.map(|lease| lease.leases)];
-    wait.keys.extend(filters.into_iter().flatten().map(|filter| (filter.key.into(), Kinds::ANY)));
-    (wait.retry_at, wait.filter, wait.ends_empty) = (next_end, Some(options.filter()), true);
+    wait.keys.extend(options.into.map(|into| (into.key.into(), Concern::default())));
+    // A change to a filter can only bring an ended lease, or show what it has hidden.
+    let kinds = if options.lease.is_some() { Kinds::ANY } else { Kinds::NONE };
+    for filter in [options.except, options.lease.map(|lease| lease.leases)].into_iter().flatten() {
+        wait.keys.push((filter.key.into(), Concern { kinds, filter: of_leases }));
+        wait.hidden_by.extend(is_hidden.then(|| filter.key.into()));
+    }
+    (wait.retry_at, wait.has_source, wait.ends_empty) = (next_end, true, true);
     Ok(())
 }

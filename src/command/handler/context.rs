@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::instance::{Meter, Observers};
 use crate::resp::OwnedRequest;
 use crate::sample::Sampler;
-use crate::store::{Effects, Event, Keyspace, Kinds, Millis};
+use crate::store::{Concern, Effects, Event, Keyspace, Kinds, Millis};
 
 pub struct Context<'a> {
     pub keys: Keyspace<'a>,
@@ -30,8 +30,11 @@ pub struct Context<'a> {
 
 /// What a blocking command waits for.
 pub struct Wait {
-    /// It runs again after a change that leaves one of these kinds at one of these keys.
-    pub keys: Vec<(Box<[u8]>, Kinds)>,
+    pub keys: Vec<(Box<[u8]>, Concern)>,
+    /// It takes from its first key alone, and the others only filter.
+    pub has_source: bool,
+    /// Those of its keys that hide all that the first holds.
+    pub hidden_by: Vec<Box<[u8]>>,
     /// `None` waits for ever.
     pub timeout: Option<Duration>,
     /// What is to run in place of the request, if that would mean something else by then.
@@ -40,8 +43,7 @@ pub struct Wait {
     pub needs_key: bool,
     /// When it may find something without any change. Its last key must take [`Kinds::ANY`].
     pub retry_at: Option<Millis>,
-    /// As in [`Waiter`](crate::store::Waiter).
-    pub filter: Option<u64>,
+    /// Its reply at a timeout is an empty array, and not a null.
     pub ends_empty: bool,
 }
 
@@ -143,15 +145,16 @@ impl<'a> Context<'a> {
         kinds: impl Into<Kinds>,
         timeout: Option<Duration>,
     ) -> &mut Wait {
-        let kinds = kinds.into();
-        let keys = keys.into_iter().map(|key| (key.into(), kinds)).collect();
+        let concern = Concern { kinds: kinds.into(), filter: None };
+        let keys = keys.into_iter().map(|key| (key.into(), concern)).collect();
         self.wait.insert(Wait {
             keys,
             timeout,
             request: None,
             needs_key: false,
             retry_at: None,
-            filter: None,
+            has_source: false,
+            hidden_by: Vec::new(),
             ends_empty: false,
         })
     }

@@ -15,7 +15,7 @@ use crate::config::Config;
 use crate::instance::clients::Profile;
 use crate::instance::{Client, ClientKind, Instance, Signals, Subscriptions};
 use crate::resp::{Limits, Protocol, Reply};
-use crate::store::{Answer, ShardId, Waiter, Watch};
+use crate::store::{ShardId, Waiter, Watch};
 
 pub struct Session {
     pub instance: Arc<Instance>,
@@ -88,7 +88,7 @@ pub struct Visit {
 /// A command that has been queued at the keys that it waits for.
 pub struct Blocked {
     pub waiter: Arc<Waiter>,
-    pub answer: oneshot::Receiver<Answer>,
+    pub answer: oneshot::Receiver<Reply>,
     pub timeout: Option<Duration>,
 }
 

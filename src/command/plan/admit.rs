@@ -187,8 +187,7 @@ impl Session {
             return Err(Error::new("OOM command not allowed when used memory > 'maxmemory'."));
         }
         self.check_disk(barriers)?;
-        let good_replicas = instance.replication.good_replicas.load(Ordering::Relaxed);
-        if good_replicas >= config.min_replicas_to_write || config.min_replicas_max_lag == 0 {
+        if instance.has_enough_replicas(config) {
             Ok(())
         } else if !instance.replication.is_turning_replica_away() {
             Err(Error::new("NOREPLICAS Not enough good replicas to write."))
@@ -208,10 +207,7 @@ impl Session {
             let reason = &instance.persistence.status().log_error;
             return Err(format!("MISCONF Errors writing to the AOF file: {reason}").into());
         }
-        if barriers.contains(Barriers::SAVE_FAILED)
-            && config.stop_writes_on_bgsave_error
-            && !config.save.is_empty()
-        {
+        if barriers.is_stopped_by_save(config) {
             return Err(Error::new(
                 "MISCONF The last snapshot could not be saved, so writes are refused until one can \
                  (stop-writes-on-bgsave-error). The log has the reason.",

@@ -5,7 +5,7 @@ use std::io;
 use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::conversation::{Connection, Pause};
 use crate::command::table::Flags;
@@ -13,7 +13,6 @@ use crate::command::{Blocked, Followup, Modes, Session};
 use crate::instance::{Barriers, Meter, Signals};
 use crate::net::wire::When;
 use crate::resp::Reply;
-use crate::store::Answer;
 
 impl Connection {
     /// Follows up on the batch that has just run.
@@ -51,7 +50,7 @@ impl Connection {
         Ok(if is_over { Pause::Tired } else { Pause::Closing })
     }
 
-    /// Runs a command again that has blocked before.
+    /// Runs a command again that has found nothing, now that its keys are announced.
     async fn run_again(&mut self) -> io::Result<Pause> {
         self.wire.buffers().batch_mut().is_announced = true;
         loop {
@@ -79,7 +78,7 @@ impl Connection {
     }
 
     async fn see_through(&mut self) -> io::Result<Pause> {
-        let (router, mut _announcement, mut until) = (self.worker.router.clone(), None, None);
+        let (router, mut _announcement) = (self.worker.router.clone(), None);
         while let Some(followup) = self.session.followup.take() {
             // The output is sent while the connection waits.
             self.release_replies().await;
@@ -111,30 +110,16 @@ impl Connection {
                         return Ok(Pause::Closing);
                     }
                 }
-                Followup::Wait(blocked) => {
-                    let after = |timeout| Instant::now().checked_add(timeout);
-                    let until = *until.get_or_insert_with(|| blocked.timeout.and_then(after));
-                    if let Some(pause) = self.await_element(blocked, until).await? {
-                        return Ok(pause);
-                    }
-                    if self.run_again().await? == Pause::Closing {
-                        return Ok(Pause::Closing);
-                    }
-                }
+                Followup::Wait(blocked) => return self.await_element(blocked).await,
             }
         }
         Ok(Pause::Tired)
     }
 
-    /// Waits for a blocked command's reply, at most `until` then. `None` if it is to run again.
-    async fn await_element(
-        &mut self,
-        Blocked { waiter, mut answer, .. }: Blocked,
-        until: Option<Instant>,
-    ) -> io::Result<Option<Pause>> {
-        let timeout =
-            until.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
-        let served = tokio::time::timeout(timeout, &mut answer);
+    /// Waits for a blocked command's reply, or for its timeout.
+    async fn await_element(&mut self, blocked: Blocked) -> io::Result<Pause> {
+        let Blocked { waiter, mut answer, timeout } = blocked;
+        let served = tokio::time::timeout(timeout.unwrap_or(Duration::MAX), &mut answer);
         let outcome = self.attend(served, |connection| connection.wire.ended).await;
         // Whoever takes the sender decides. If a shard has, its reply is there by now, unless it
         // has found the client gone.
@@ -143,15 +128,11 @@ impl Connection {
             Some(Ok(served)) => served.ok(),
             Some(Err(_)) if gave_up => {
                 self.answer(waiter.timeout_reply());
-                return Ok(Some(Pause::Tired));
+                return Ok(Pause::Tired);
             }
             _ => answer.try_recv().ok(),
         };
-        let reply = match served {
-            Some(Answer::Reply(reply)) => reply,
-            Some(Answer::Retry) => return Ok(None),
-            None => return Ok(Some(Pause::Closing)),
-        };
+        let Some(reply) = served else { return Ok(Pause::Closing) };
         let start = self.wire.buffers().output.len();
         self.answer(reply);
         let (journal, buffers) = (&self.worker.instance().journal, self.wire.buffers());
@@ -160,7 +141,7 @@ impl Connection {
         self.held.hold(journal, mark, replies.clone(), usize::from(!replies.is_empty()));
         self.release_replies().await;
         self.session.client.write_offset.store(self.worker.instance().journal.offset(), Relaxed);
-        Ok(Some(Pause::Tired))
+        Ok(Pause::Tired)
     }
 
     /// Waits for `outcome` while the socket is kept going. `None` if `give_up` says so first.

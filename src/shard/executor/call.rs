@@ -1,5 +1,7 @@
 //! Runs one call: its handler, its error reply and its record. Ends units.
 
+use std::collections::BTreeMap;
+
 use crate::command::plan::{Batch, Call, Origin, Step};
 use crate::command::table::{Command, Flags, Handler, Role, Touch};
 use crate::command::{Args, COMMANDS, Context, Error, Session};
@@ -213,10 +215,17 @@ impl Context<'_> {
     pub(in crate::shard) fn follow_events(&mut self) {
         self.deliver_invalidations(self.meter.client.map(|client| client.id));
         self.deliver_messages();
+        // The count of changes at which each key was last served. Without another, that is enough.
+        let mut served = BTreeMap::new();
         while let Some(event) = self.keys.effects.events.pop_front() {
             // Clients that are served here cause the other kinds.
             match event {
-                Event::Ready { db, key } => self.serve_waiters(db, &key),
+                Event::Ready { db, key } => {
+                    let changes = self.keys.effects.changes;
+                    if served.insert((db, key.clone()), changes) != Some(changes) {
+                        self.serve_waiters(db, &key);
+                    }
+                }
                 Event::Published(message) => _ = self.meter.instance.publish([&message]),
                 Event::Changed { key, .. } => {
                     self.meter.instance.invalidate([(&*key, None)].into_iter())

@@ -20,3 +20,4 @@ pub(super) mod sharing;
 mod tests;
 pub(super) mod usage;
 pub(super) mod view;
+pub(super) mod waiters;

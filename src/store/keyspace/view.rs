@@ -12,11 +12,12 @@ use super::dictionary::Dictionary;
 use super::edit::Edit;
 use super::effects::Effects;
 use super::heat::HotKey;
-use super::observers::{Round, Waiter, Watch};
+use super::observers::Watch;
+use super::waiters::{Concern, Filters, Queue, Waiter};
 use crate::store::Store;
 use crate::store::expiry::deadline::{Clock, Deadline};
 use crate::store::placement::{Placement, ShardId};
-use crate::store::value::{Kinds, Typed, Value};
+use crate::store::value::{Typed, Value};
 
 pub struct Keyspace<'a> {
     /// In ascending order of their shards.
@@ -281,8 +282,12 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Queues a blocked command at one of its keys.
-    pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>, kinds: Kinds) {
-        self.place_of(key).db.observers.wait(key, waiter, kinds);
+    pub fn wait(&mut self, key: &[u8], waiter: &Arc<Waiter>, concern: Concern) {
+        self.place_of(key).db.observers.wait(key, waiter, concern);
+    }
+
+    pub fn queue(&mut self, key: &[u8]) -> Option<&mut Queue> {
+        self.place_of(key).db.observers.queue(key)
     }
 
     /// Has the commands that wait for `key` run again as the unit ends, though it hasn't changed.
@@ -290,11 +295,16 @@ impl<'a> Keyspace<'a> {
         self.place_of(key).wake(key);
     }
 
-    /// The next command of a `round` through the queue of `key` that may have something to answer now.
-    pub fn next_waiter(&mut self, key: &[u8], round: &mut Round) -> Option<Arc<Waiter>> {
+    /// The next command, from `place` in the queue of `key` on, that may have something to answer now.
+    pub fn next_waiter(
+        &mut self,
+        key: &[u8],
+        place: &mut usize,
+        in_vain: &Filters,
+    ) -> Option<Arc<Waiter>> {
         let Place { db, clock, .. } = self.place_of(key);
         let holds = db.dictionary.find_live(key, clock).map(|at| db.dictionary.value(at).kind());
-        db.observers.next_waiter(key, holds, round)
+        db.observers.next_waiter(key, holds, place, in_vain)
     }
 }
 

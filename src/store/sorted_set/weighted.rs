@@ -41,14 +41,23 @@ impl<'a> WeightedSampler<'a> {
         Self::unchecked(set, ranks).checked()
     }
 
-    /// The same without the members at `hidden` positions, whose scores may be infinite. O(ranks).
+    /// The same without the members at `hidden` positions, as far as those make the sum infinite.
+    /// O(log n) for each infinite score, or O(ranks) if finite ones overflow.
     pub fn without(
         set: &'a SortedSet,
         ranks: Range<usize>,
         hidden: &impl Fn(usize) -> bool,
     ) -> Result<Self, InfiniteWeight> {
-        let mut this = Self::unchecked(set, ranks);
-        this.hide_all(hidden);
+        let mut this = Self::unchecked(set, ranks.clone());
+        for rank in set.count_scores(|score| score < f64::INFINITY).max(ranks.start)..ranks.end {
+            if !hidden(set.position(rank)) {
+                return Err(InfiniteWeight);
+            }
+            this.hide(rank);
+        }
+        if !this.top.total.is_finite() {
+            this.hide_all(hidden);
+        }
         this.checked()
     }
 

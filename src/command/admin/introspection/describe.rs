@@ -6,7 +6,7 @@ use crate::command::prelude::*;
 use crate::command::table::CommandTable;
 
 /// What syntaxes call their keys.
-const KEY_NAMES: [&str; 4] = ["key", "newkey", "source", "destination"];
+const KEY_NAMES: [&str; 6] = ["key", "newkey", "source", "destination", "other-key", "leases"];
 
 pub fn statuses(words: &[impl AsRef<str>], reply: &mut Reply) {
     reply.set(words.len());
