@@ -98,7 +98,7 @@ impl Sampler {
 
     /// Draws the word for a later call of [`one`](Self::one) now, and says what that would make of
     /// it. This is for prefetching, and must decide nothing.
-    #[inline]
+    #[inline(always)]
     pub fn foresee(&mut self, population: usize) -> usize {
         let (word, mut position) = (self.word(), [0]);
         self.foreseen.push_back(word);

@@ -90,7 +90,7 @@ impl Quantity {
             Self::Used => "Growth of used_memory, MB",
             Self::Stall => "Longest wait of another client, ms",
             Self::MemberCpu => "Server CPU per member, ns",
-            Self::Draws => "Draws per second for one client",
+            Self::Draws => "Draws per second",
             Self::DrawCpu => "Server CPU per draw, ns",
             Self::CostGrowth => "Server CPU per draw, large set over small",
             Self::IdleCpu => "Server CPU in an idle second, ms",

@@ -5,7 +5,7 @@
 //! announces its keys before it blocks, and a write to an announced key borrows every shard.
 //! Writers look here while they hold their gates, so none that is ordered later misses it.
 
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 
@@ -21,14 +21,18 @@ pub struct Crossings {
     /// How many announced commands span shards.
     spanning: AtomicUsize,
     stripes: Box<[Stripe]>,
+    /// A Bloom filter for each stripe, so that a write to another key seldom takes a lock.
+    filters: Box<[AtomicU64]>,
 }
 
-#[derive(Default)]
-struct Stripe {
-    /// The length of the list, so that an empty one needs no lock.
-    len: AtomicUsize,
-    /// The hash of each key, and how many commands have announced that.
-    keys: Mutex<Vec<(u64, usize)>>,
+/// The hash of each key, and how many commands have announced that.
+type Stripe = Mutex<Vec<(u64, usize)>>;
+
+/// A key's stripe, and its bits in that stripe's filter.
+#[inline]
+fn locate(hash: u64) -> (usize, u64) {
+    let bit = |shift: u32| 1 << ((hash >> shift) % 64);
+    (hash as usize % STRIPES, bit(16) | bit(22) | bit(28))
 }
 
 /// Keeps a command's keys announced.
@@ -41,22 +45,20 @@ pub struct Announcement<'a> {
 impl Crossings {
     pub fn new(placement: Placement) -> Self {
         let stripes = (0..STRIPES).map(|_| Stripe::default()).collect();
-        Self { placement, spanning: AtomicUsize::new(0), stripes }
-    }
-
-    fn stripe(&self, hash: u64) -> &Stripe {
-        &self.stripes[hash as usize % STRIPES]
+        let filters = (0..STRIPES).map(|_| AtomicU64::new(0)).collect();
+        Self { placement, spanning: AtomicUsize::new(0), stripes, filters }
     }
 
     fn count(&self, hash: u64, change: isize) {
-        let Stripe { len, keys } = self.stripe(hash);
-        let mut keys = keys.lock();
+        let (stripe, _) = locate(hash);
+        let mut keys = self.stripes[stripe].lock();
         match keys.iter_mut().find(|(known, _)| *known == hash) {
             Some((_, count)) => *count = count.strict_add_signed(change),
             None => keys.push((hash, 1)),
         }
         keys.retain(|&(_, count)| count > 0);
-        len.store(keys.len(), SeqCst);
+        let filter = keys.iter().fold(0, |filter, &(known, _)| filter | locate(known).1);
+        self.filters[stripe].store(filter, SeqCst);
     }
 
     /// Announce every blocked command with several keys, even on one shard: serving it may feed
@@ -70,17 +72,24 @@ impl Crossings {
         Announcement { crossings: self, hashes, spans }
     }
 
+    #[inline]
     fn is_announced(&self, key: &[u8]) -> bool {
         let hash = self.placement.hash(key);
-        let Stripe { len, keys } = self.stripe(hash);
-        len.load(SeqCst) > 0 && keys.lock().iter().any(|&(known, _)| known == hash)
+        let (stripe, bits) = locate(hash);
+        self.filters[stripe].load(SeqCst) & bits == bits
+            && self.stripes[stripe].lock().iter().any(|&(known, _)| known == hash)
     }
 
     /// Whether a batch must borrow every shard.
     #[inline]
     pub fn concern(&self, batch: &Batch) -> bool {
+        self.spanning.load(SeqCst) > 0 && self.is_written_by(batch)
+    }
+
+    #[inline(never)]
+    fn is_written_by(&self, batch: &Batch) -> bool {
         let is_announced = |key| self.is_announced(key);
-        self.spanning.load(SeqCst) > 0
+        batch.plan.writes
             && batch.requests().any(|(command, request)| {
                 command.has(Flags::WRITE) && command.keys.of(request).any(is_announced)
             })

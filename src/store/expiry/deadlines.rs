@@ -64,15 +64,19 @@ impl Deadlines {
     }
 
     /// Mirrors a dense array's removal of `position`, whose place the entry at `last` takes.
-    #[inline]
+    #[inline(always)]
     pub fn swap_remove(&mut self, position: usize, last: usize) {
         if self.0.is_some() {
-            let moved = self.set(last, None);
-            if position != last {
-                self.set(position, moved);
-            }
-            self.0.iter_mut().for_each(|contents| contents.by_position.truncate(last));
+            self.move_last(position, last);
         }
+    }
+
+    fn move_last(&mut self, position: usize, last: usize) {
+        let moved = self.set(last, None);
+        if position != last {
+            self.set(position, moved);
+        }
+        self.0.iter_mut().for_each(|contents| contents.by_position.truncate(last));
     }
 
     /// The deadline with `rank` others before it, and its position. O(log n).

@@ -150,7 +150,7 @@ impl Place<'_> {
     }
 
     /// Deletes the key if its value has become empty. One that `is_new` was never there for others.
-    #[inline]
+    #[inline(always)]
     pub fn after_change(&mut self, position: usize, bytes_before: usize, is_new: bool) {
         self.db.dictionary.account(position, bytes_before);
         if self.db.dictionary.value(position).elements() == 0 {

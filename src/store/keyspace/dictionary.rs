@@ -78,7 +78,7 @@ impl Dictionary {
         self.keys.get(position).key()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, position: usize) -> &Value {
         self.values[position].value()
     }

@@ -100,14 +100,14 @@ impl<T: Typed> Edit<'_, T> {
 impl<T: Typed> Deref for Edit<'_, T> {
     type Target = T;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &T {
         T::of(self.place.db.dictionary.value(self.position)).expect("the type was checked")
     }
 }
 
 impl<T: Typed> DerefMut for Edit<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         self.changes = self.changes.max(1);
         T::of_mut(self.place.db.dictionary.value_mut(self.position)).expect("the type was checked")

@@ -84,7 +84,7 @@ impl Effects {
     }
 
     /// See [`Records::add`].
-    #[inline]
+    #[inline(always)]
     pub fn record<T: AsRef<[u8]>>(
         &mut self,
         db: usize,

@@ -46,7 +46,9 @@ impl Observers {
 
     /// Breaks the watches on a key, and says whether anyone may be waiting for it.
     pub fn touch(&mut self, key: &[u8]) -> bool {
-        if let Some(broken) = self.watched.remove(key).and_then(|weak| weak.upgrade()) {
+        if !self.watched.is_empty()
+            && let Some(broken) = self.watched.remove(key).and_then(|weak| weak.upgrade())
+        {
             broken.store(true, Ordering::Relaxed);
         }
         self.is_awaited(key)

@@ -202,7 +202,7 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Opens an existing value for change.
-    #[inline]
+    #[inline(always)]
     pub fn edit<T: Typed>(&mut self, key: &[u8]) -> Result<Option<Edit<'_, T>>, WrongType> {
         let mut place = self.place_of(key);
         let Some(position) = place.find(key) else { return Ok(None) };

@@ -61,6 +61,7 @@ impl Indexed {
         (&self.chunks, &self.deadlines)
     }
 
+    #[inline(always)]
     pub fn heap_bytes(&self) -> usize {
         allocated(size_of::<Self>())
             + self.chunks.all.heap_bytes()

@@ -45,6 +45,19 @@ impl SnapshotLink {
         position: usize,
         last: Option<usize>,
     ) {
+        if self.0.get_mut().is_some() {
+            self.save_early(chunks, deadlines, position, last);
+        }
+    }
+
+    #[inline(never)]
+    fn save_early(
+        &mut self,
+        chunks: &Chunks,
+        deadlines: &Deadlines,
+        position: usize,
+        last: Option<usize>,
+    ) {
         let link = self.0.get_mut();
         link.take_if(|shared| Arc::strong_count(shared) == 1);
         let Some(shared) = link else { return };
