@@ -26,10 +26,10 @@ def train(user: str, positive: bytes, negative: bytes) -> None:
 
 
 for _ in range(5):
-    for user in liked:
+    for user, likes in liked.items():
         [positive] = call("DRAW", f"seen:{user}", 1)
         for negative in call("DRAW", "items", 20, "EXCEPT", f"seen:{user}"):
-            assert negative not in liked[user]
+            assert negative not in likes
             train(user, positive, negative)
 
 learnt = sum(max(items, key=lambda i: scores[user, i]) in liked[user] for user in liked)

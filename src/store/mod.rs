@@ -33,7 +33,7 @@ pub use self::keyspace::view::Keyspace;
 pub use self::keyspace::waiters::{Concern, Filters, Waiter};
 pub use self::list::List;
 pub use self::memory::lazy_free::release_memory;
-pub use self::placement::{Placement, ShardId, ShardSet};
+pub use self::placement::{Placement, ShardId, ShardSet, hash_tag};
 pub use self::snapshot::capture::Recorder;
 pub use self::sorted_set::SortedSet;
 pub use self::stream::Stream;

@@ -123,7 +123,7 @@ impl Placement {
         if self.shards == 1 {
             return ShardId(0);
         }
-        ShardId(((u128::from(self.hash(tag(key))) * self.shards as u128) >> 64) as u16)
+        ShardId(((u128::from(self.hash(hash_tag(key))) * self.shards as u128) >> 64) as u16)
     }
 
     #[inline]
@@ -136,7 +136,7 @@ impl Placement {
 
 /// What lies between the first `{` and the next `}`, or the whole key if that is nothing.
 #[inline]
-fn tag(key: &[u8]) -> &[u8] {
+pub fn hash_tag(key: &[u8]) -> &[u8] {
     if lacks_brace(key) {
         return key;
     }

@@ -21,7 +21,7 @@ mod weights;
 
 use std::collections::BTreeMap;
 
-use self::support::{Client, Server, eventually};
+use self::support::{Client, Server, waiting};
 
 /// A server whose draws repeat, so that a failure does too. `DRAW_SEED` tries others.
 fn seeded_server() -> Server {
@@ -44,18 +44,6 @@ fn zadd(key: &str, members: &[(String, f64)]) -> String {
 
 fn names(count: usize) -> Vec<String> {
     (0..count).map(|number| format!("m{number}")).collect()
-}
-
-/// Sends a command that is to wait, and returns once it does.
-#[track_caller]
-fn waiting(server: &Server, command: &str) -> Client {
-    let (mut observer, mut client) = (server.client(), server.client());
-    let id = client.call("CLIENT ID").integer();
-    client.send(command);
-    eventually(command, || {
-        observer.call(&format!("CLIENT LIST ID {id}")).text().contains(" flags=b ")
-    });
-    client
 }
 
 /// The replies to `times` calls of `command`.

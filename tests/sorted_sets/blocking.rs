@@ -1,14 +1,6 @@
 //! Blocking pops, over keys on any shards.
 
-use crate::support::{Client, Server, eventually, with_any_shards};
-
-fn waiting(server: &Server, command: &str) -> Client {
-    let (mut waiter, mut observer) = (server.client(), server.client());
-    let before = observer.info("blocked_clients");
-    waiter.send(command);
-    eventually("the client waits", || observer.info("blocked_clients") != before);
-    waiter
-}
+use crate::support::{eventually, waiting, with_any_shards};
 
 #[test]
 fn waiters_are_served_in_the_order_of_their_arrival() {

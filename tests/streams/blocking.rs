@@ -3,20 +3,10 @@
 use std::time::{Duration, Instant};
 
 use crate::run;
-use crate::support::{Client, Server, eventually, with_any_shards};
+use crate::support::{Client, waiting, with_any_shards};
 
 const NO_GROUP: &str =
     "-NOGROUP No such key 's' or consumer group 'g' in XREADGROUP with GROUP option";
-
-/// A new client that waits with `command`, after any others.
-fn waiting(server: &Server, command: &str) -> Client {
-    let (mut observer, mut client) = (server.client(), server.client());
-    let mut blocked = || observer.info("blocked_clients").parse::<usize>().unwrap();
-    let before = blocked();
-    client.send(command);
-    eventually(command, || blocked() > before);
-    client
-}
 
 #[track_caller]
 fn assert_reads(client: &mut Client, expected: &str) {

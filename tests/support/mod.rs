@@ -32,3 +32,15 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
         std::thread::sleep(Duration::from_millis(10));
     }
 }
+
+/// Sends a command that is to wait, and returns once it does.
+#[track_caller]
+pub fn waiting(server: &Server, command: &str) -> Client {
+    let (mut observer, mut client) = (server.client(), server.client());
+    let id = client.call("CLIENT ID").integer();
+    client.send(command);
+    eventually(command, || {
+        observer.call(&format!("CLIENT LIST ID {id}")).text().contains(" flags=b ")
+    });
+    client
+}

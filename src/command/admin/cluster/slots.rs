@@ -3,16 +3,12 @@
 use crc_fast::{CrcAlgorithm, checksum};
 
 use crate::command::prelude::*;
+use crate::store::hash_tag;
 
 pub const SLOTS: i64 = 16_384;
 
-/// If a key has text between its first `{` and the next `}`, only that counts.
 fn slot_of(key: &[u8]) -> i64 {
-    let tag = memchr::memchr(b'{', key).and_then(|open| {
-        let rest = &key[open + 1..];
-        Some(&rest[..memchr::memchr(b'}', rest)?]).filter(|tag| !tag.is_empty())
-    });
-    checksum(CrcAlgorithm::Crc16Xmodem, tag.unwrap_or(key)) as i64 % SLOTS
+    checksum(CrcAlgorithm::Crc16Xmodem, hash_tag(key)) as i64 % SLOTS
 }
 
 /// `CLUSTER KEYSLOT key`.
