@@ -148,7 +148,7 @@ fn users_are_described_as_redis_describes_them() {
         ("%R~a %w~a %W~B &c &c", "~a %W~B resetchannels &c -@all"),
         ("+@READ -get +@read", "resetchannels -@all -get +@read"),
         ("+config|get +config", "resetchannels -@all +config"),
-        ("&* -arset +vadd -script|load", "&* -@all -arset +vadd -script|load"),
+        ("&* -arset +vadd -module|load", "&* -@all -arset +vadd -module|load"),
         ("&* ( +get ~a )", "&* -@all (~a resetchannels -@all +get)"),
         ("on >a (+get) reset", "resetchannels -@all"),
     ] {

@@ -59,6 +59,11 @@ pub fn excuses_trait(peer: Program, command: &str, name: &str) -> bool {
         _ if FAMILIES.iter().any(|family| (family.excuses_trait)(peer, command, name)) => true,
         // Valkey has renamed the flag.
         "skip_slowlog" | "skip_commandlog" if valkey => command == "exec",
+        // Only Redis answers these during a load.
+        "loading" if valkey && command.starts_with("cluster|") => matches!(
+            &command["cluster|".len()..],
+            "count-failure-reports" | "keyslot" | "links" | "replicas" | "slaves"
+        ),
         // Valkey has added these. Redis refuses the two inside `MULTI` without the flag.
         "no_multi" if valkey => matches!(command, "multi" | "watch" | "client|reply"),
         "loading" if valkey => matches!(command, "memory|malloc-stats" | "memory|purge"),

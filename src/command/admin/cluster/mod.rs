@@ -14,7 +14,7 @@ const fn about(name: &'static str, arity: i32, handler: SessionHandler) -> Comma
 
 /// These are for operators, as in Redis.
 const fn about_peers(name: &'static str, handler: SessionHandler) -> Command {
-    Command::session(name, 3, handler).with(Flags::ADMIN.union(Flags::STALE))
+    Command::session(name, 3, handler).with(Flags::ADMIN.union(ANYTIME))
 }
 
 const fn by_slot(name: &'static str, arity: i32, handler: DataHandler) -> Command {
@@ -43,11 +43,9 @@ pub const FAMILY: Family = Family {
         help_for!("cluster"),
         about("cluster|info", 2, topology::info).doc("", "Gives the state of the cluster."),
         Command::data("cluster|keyslot", 3, slots::keyslot)
-            .with(Flags::STALE)
+            .with(ANYTIME)
             .doc("name", "Returns the slot of a key."),
-        Command::session("cluster|links", 2, topology::links)
-            .with(Flags::STALE)
-            .doc("", "Returns an empty list."),
+        about("cluster|links", 2, topology::links).doc("", "Returns an empty list."),
         about("cluster|myid", 2, topology::id)
             .doc("", "Returns the node's id, which is its `run_id`."),
         about("cluster|myshardid", 2, topology::id).doc("", "Returns the same id."),
