@@ -81,9 +81,16 @@ impl Row {
         let Entry { score, position } = probe.entry;
         // Unlike a binary search, a count has no load that waits for another.
         let below = self.scores().iter().filter(|&&other| other < score).count();
-        let equal = self.scores()[below..].iter().take_while(|&&other| other == score).count();
+        if self.scores().get(below) != Some(&score) {
+            return below;
+        }
+        let equal = self.scores()[below..].iter().filter(|&&other| other == score).count();
         let ties = &self.positions[below..below + equal];
-        below + ties.partition_point(|&other| other == position || probe.follows(other as usize))
+        // Finding the entry itself reads no member. Leases that were granted together all tie.
+        match ties.iter().position(|&other| other == position) {
+            Some(index) => below + index + 1,
+            None => below + ties.partition_point(|&other| probe.follows(other as usize)),
+        }
     }
 
     #[inline]
